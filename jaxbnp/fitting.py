@@ -167,7 +167,7 @@ def compile_ahead(problems: Sequence[Problem], chains: int) -> None:
 
     def build(problem: Problem) -> None:
         model, data = problem.sampled
-        compiled(model, resolve(model, "auto"), data, Layout.choose(chains))
+        compiled(model, "auto", data, Layout.choose(chains))
 
     with ThreadPoolExecutor(cores()) as pool:
         list(pool.map(build, problems))

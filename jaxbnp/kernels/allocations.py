@@ -4,21 +4,38 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxbnp.data.design import Data
-from jaxbnp.kernels.base import Kernel, Params, gibbs
-from jaxbnp.numerics.mixture import Mixture
-from jaxbnp.numerics.variates import categorical
+from jaxbnp.kernels.base import Params
+from jaxbnp.numerics.blocks import map_blocks, sum_blocks
+from jaxbnp.numerics.variates import open_uniform
+
+# The log density of each component and value together, up to a constant for each row.
+Joint = Callable[[Data], Float[Array, "components rows"]]
 
 
-def allocations(mixture: Callable[[Params, Array], Mixture]) -> Kernel:
-    """A kernel that draws `allocation` given everything else, for `mixture(params, x)`."""
+def allocate(key: PRNGKeyArray, joint: Joint, data: Data) -> Params:
+    """Rows lie along the last axis, which on the CPU is three times as quick as the other way."""
 
-    def draw(key: PRNGKeyArray, params: Params, data: Data) -> Params:
-        return {"allocation": categorical(key, mixture(params, data.x).joint_logpdf(data.y))}
+    def draw(own: Data, u: Float[Array, " rows"]) -> Int[Array, " rows"]:
+        logits = joint(own)
+        weights = jnp.exp(logits - logits.max(axis=0, keepdims=True))
+        running = jnp.matmul(jnp.tri(len(logits), dtype=u.dtype), weights, precision="highest")
+        return (running[:-1] < (u * running[-1])[None]).sum(axis=0, dtype=jnp.int32)
 
-    return gibbs(draw)
+    return {"allocation": by_row(draw, data, open_uniform(key, data.y.shape, data.y.dtype))}
+
+
+def by_row(
+    function: Callable[..., Shaped[Array, " rows"]], data: Data, *more: Shaped[Array, " rows"]
+) -> Shaped[Array, " rows"]:
+    """`function(data, *more)`, in blocks, for a function that takes each row by itself."""
+
+    def on_block(x: Array, y: Array, mask: Array, *more: Array) -> Array:
+        return function(Data(x.T, y, mask, data.constants), *more)
+
+    return map_blocks(on_block, data.x.T, data.y, data.mask, *more)
 
 
 def membership(
@@ -43,3 +60,16 @@ def totals(
 ) -> Float[Array, "components *shape"]:
     """The sum of `values` over each component's rows."""
     return jax.ops.segment_sum(values, jnp.where(data.mask, allocation, components), components)
+
+
+def cross_products(
+    columns: Float[Array, "rows d"], allocation: Int[Array, " rows"], data: Data, components: int
+) -> Float[Array, "components d d"]:
+    """columns' columns over each component's rows."""
+
+    def of_block(columns: Array, own: Array) -> Array:
+        pairs = (columns[:, None] * columns[None]).reshape(-1, len(own))
+        return jax.nn.one_hot(own, components, dtype=pairs.dtype, axis=0) @ pairs.T
+
+    size, own = columns.shape[1], jnp.where(data.mask, allocation, components)
+    return sum_blocks(of_block, columns.T, own).reshape(components, size, size)

@@ -27,19 +27,16 @@ def normal_variance(
 
 def regression(
     key: PRNGKeyArray,
-    design: Float[Array, "rows d"],
-    response: Float[Array, " rows"],
-    weights: Float[Array, "components rows"],
+    products: Float[Array, "components d+1 d+1"],
     mean0: Float[Array, "components d"],
     precision0: Float[Array, "components d d"],
 ) -> Float[Array, "components d"]:
     """Each component's coefficients under N(mean0, precision0⁻¹).
 
-    `weights` is one over the noise variance on a component's own rows, and zero elsewhere.
+    `products` holds the cross products of its rows of (design, response), over its noise variance.
     """
-    precision = precision0 + jnp.tensordot(weights, design[:, :, None] * design[:, None, :], 1)
-    shift = (precision0 * mean0[:, None, :]).sum(-1) + weights @ (design * response[:, None])
-    return normal_from_precision(key, precision, shift)
+    shift = (precision0 * mean0[:, None, :]).sum(-1) + products[:, :-1, -1]
+    return normal_from_precision(key, precision0 + products[:, :-1, :-1], shift)
 
 
 def excess_residuals(

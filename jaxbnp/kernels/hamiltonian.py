@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Block, Clock, Info, Params, State, updated
 from jaxbnp.kernels.tuning import select, start_step, step_size, tune_step
+from jaxbnp.numerics.fused import fused_if_plain
 
 Force = Callable[[PyTree], PyTree]
 
@@ -96,7 +97,7 @@ def _move(
     momentum_key, accept_key = jax.random.split(key)
     momentum = metric.sample_momentum(momentum_key, start)
     first = integrators.IntegratorState(start, momentum, guide(start), gradient(start))
-    last = trajectory.static_integration(leapfrog)(first, size, steps)
+    last = fused_if_plain(lambda: trajectory.static_integration(leapfrog)(first, size, steps))
     # One loop for both ends, so that the density compiles once.
     densities = jax.lax.map(log_density, jnp.stack([start, last.position]))
     first, last = first._replace(logdensity=densities[0]), last._replace(logdensity=densities[1])

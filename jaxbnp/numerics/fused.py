@@ -1,11 +1,24 @@
 """A hint that makes long loops of small steps quick on the CPU."""
 
+import contextlib
+import contextvars
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Jaxpr, jaxprs_in_params
+
+# What XLA can write as plain loops, once it is told to hand nothing to a library.
+_PLAIN = """
+abs add add_any and argmax broadcast_in_dim clamp concatenate cond convert_element_type copy
+cosh custom_jvp_call div dot_general dynamic_slice dynamic_update_slice eq exp expm1 gather ge
+gt integer_pow iota is_finite jit le log log1p logistic lt max min mul ne neg not or pad pow
+reduce_max reduce_or reduce_sum reshape rsqrt scan select_n sign sinh slice split sqrt square
+squeeze stack stop_gradient sub tanh transpose unstack while
+""".split()  # noqa: SIM905
+_NO_LIBRARIES = contextvars.ContextVar("no_libraries", default=False)
 
 
 def fused(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -27,3 +40,33 @@ def fused(function: Callable[..., Any]) -> Callable[..., Any]:
         return set_xla_metadata(compiled(*args)[0], xla_cpu_small_call="true", inlineable="false")
 
     return call
+
+
+@contextlib.contextmanager
+def without_libraries(promised: bool) -> Iterator[None]:
+    """What is traced meanwhile will be compiled with XLA's library kernels turned off."""
+    token = _NO_LIBRARIES.set(promised)
+    try:
+        yield
+    finally:
+        _NO_LIBRARIES.reset(token)
+
+
+def fused_if_plain(function: Callable[[], Any]) -> Any:
+    """`function()`, as one kernel where that is known to compile. It may hold sums and products."""
+    if not _NO_LIBRARIES.get():
+        return function()
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)()
+
+    def run(inputs: list) -> list:
+        return jax.core.eval_jaxpr(traced.jaxpr, inputs)
+
+    results = (fused(run) if _is_plain(traced.jaxpr) else run)(traced.consts)
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+
+def _is_plain(program: Jaxpr) -> bool:
+    return all(
+        step.primitive.name in _PLAIN and all(map(_is_plain, jaxprs_in_params(step.params)))
+        for step in program.eqns
+    )

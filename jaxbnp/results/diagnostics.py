@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from jaxtyping import Float
 
 from jaxbnp.results import nested
-from jaxbnp.results.export import arviz
+from jaxbnp.results.mixing import mixing
 
 # Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 MOST_R_HAT = 1.01
@@ -90,19 +89,10 @@ def _mixing(values: Float[np.ndarray, "chain draw"]) -> tuple[float, ...]:
         return 0.0, values.size, values.size, 1.0
     if many:
         return nested.mixing(values)
-    if len(values) == 1:  # R-hat needs two chains
+    if len(values) == 1:  # as two chains, which is how ArviZ can be asked for the same figures
         values = values[0, : values.size // 2 * 2].reshape(2, -1)
-    # ArviZ takes values that differ by under 1e-15 to be constant, whatever their units.
-    unit = np.ptp(values) or 1.0
-    draws, az = xr.Dataset({"v": (("chain", "draw"), (values - values.mean()) / unit)}), arviz()
-    with np.errstate(all="ignore"):
-        results = az.mcse(draws), az.ess(draws), az.ess(draws, method="tail", prob=(0.05, 0.95))
-        error, bulk, tail, r_hat = (float(result["v"]) for result in (*results, az.rhat(draws)))
+    unit = np.ptp(values) or 1.0  # so that no square overflows or vanishes
+    error, bulk, tail, r_hat = mixing((values - values.mean()) / unit)
     # R-hat is 0 / 0 for two values in equal numbers, and x / 0 for chains stuck apart.
     stuck = (np.ptp(values, axis=1) == 0).all()
-    return (
-        error * unit,
-        bulk,
-        bulk if np.isnan(tail) else tail,
-        np.inf if stuck else np.fmax(r_hat, 0),
-    )
+    return error * unit, bulk, tail, np.inf if stuck else np.fmax(r_hat, 0)

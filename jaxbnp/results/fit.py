@@ -24,7 +24,7 @@ from jaxbnp.results.inference import Inference
 from jaxbnp.results.predictor import LatentDraws, Member, Predictor
 from jaxbnp.results.problem import Problem
 from jaxbnp.results.records import Settings
-from jaxbnp.sampling.runner import Run, Timing, run_chains
+from jaxbnp.sampling.runner import Run, Timing, can_resume, run_chains
 
 MOST_DRAWS = 1_000_000  # over all chains
 _MOST_SPILLED = 0.01
@@ -107,24 +107,27 @@ class Fit(Inference):
     def _extended(self, draws: int, progress: bool) -> "Fit":
         chains, kept = self._predictor.shape
         draws = check_count("draws", draws, 1, MOST_DRAWS // chains - kept)
-        sampler, _, thin, seed = self._settings
+        sampler, warmup, thin, seed = self._settings
         if sampler is None:
             raise InputError(
                 "This fit was made with a custom sweep, which a file cannot hold. To extend it, "
                 "open it with jaxbnp.load(path, sampler=sweep)."
             )
         old, (model, data) = self._run, self._problem.sampled
+        # A file may hold the tuning of another release's sweep. The chains then warm up again.
+        retune = isinstance(sampler, str) and not can_resume(model, sampler, data, old.state)
         new = run_chains(
             model,
             sampler,
             data,
             chains=chains,
             draws=draws,
-            warmup=0,
+            warmup=warmup if retune else 0,
             thin=thin,
             seed=seed,
             progress=progress,
-            state=old.state,
+            state=None if retune else old.state,
+            params=old.state.params,
         )
         both, stats = jax.tree.map(lambda *parts: np.concatenate(parts, 1), old[:2], new[:2])
         timing = Timing(*np.add(old.timing, new.timing).tolist())

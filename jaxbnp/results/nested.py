@@ -6,8 +6,9 @@ Hoffman, Sountsov, Riou-Durand, Vehtari and Gelman 2024).
 
 import numpy as np
 from jaxtyping import Float
-from scipy import stats
+from scipy.special import chdtri
 
+from jaxbnp.results.mixing import normal_scores
 from jaxbnp.sampling.starts import STARTS
 
 _SHORT = 100  # draws a chain
@@ -21,7 +22,7 @@ def applies(chains: int, draws: int) -> bool:
 
 def mixing(values: _Draws) -> tuple[float, ...]:
     """The Monte Carlo error of the mean, the bulk and tail ESS, and the nested R-hat."""
-    scores, folded = _normal_scores(values), _normal_scores(abs(values - np.median(values)))
+    scores, folded = normal_scores(values), normal_scores(abs(values - np.median(values)))
     tail = min(_ess(values <= cut) for cut in np.quantile(values, [0.05, 0.95]))
     error = values.mean(axis=1).std(ddof=1) / np.sqrt(len(values))
     return error, _ess(scores), tail, np.fmax(r_hat(scores), r_hat(folded))
@@ -29,7 +30,7 @@ def mixing(values: _Draws) -> tuple[float, ...]:
 
 def chance_r_hat(ess: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " rows"]:
     """What converged chains exceed one time in a thousand: a superchain's mean has an error too."""
-    return np.sqrt(1 + stats.chi2.isf(1e-3, STARTS - 1) / (STARTS - 1) * STARTS / ess.clip(min=1))
+    return np.sqrt(1 + chdtri(STARTS - 1, 1e-3) / (STARTS - 1) * STARTS / ess.clip(min=1))
 
 
 def r_hat(values: _Draws) -> float:
@@ -47,8 +48,3 @@ def _ess(values: _Draws) -> float:
     """Chains are independent, so the spread of their means measures the error directly."""
     between = values.mean(axis=1).var(ddof=1)
     return min(len(values) * values.var() / between, values.size) if between else values.size
-
-
-def _normal_scores(values: _Draws) -> _Draws:
-    ranks = stats.rankdata(values).reshape(values.shape)
-    return stats.norm.ppf((ranks - 3 / 8) / (values.size + 1 / 4))

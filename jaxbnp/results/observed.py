@@ -7,7 +7,6 @@ from typing import Any
 import jax
 import numpy as np
 from jaxtyping import Array, Float
-from scipy import stats
 from scipy.special import log_ndtr, logsumexp, softmax
 
 from jaxbnp.models.latent import MeasurementError, Observed, Ordinal
@@ -59,6 +58,8 @@ def condition(
     hidden: Distribution, latent: LatentDraws, y: float, rng: np.random.Generator
 ) -> tuple[_Draws, _Draws]:
     """For each draw, a latent value given the warped observation, and that one's log density."""
+    from scipy import stats  # slow to import, and most fits never come here
+
     observation, (log_weights, means, scales) = latent.observation, hidden.arrays
     assert observation is not None
     if isinstance(observation, MeasurementError):

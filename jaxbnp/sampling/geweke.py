@@ -16,7 +16,8 @@ from jaxbnp.kernels.base import Clock, Kernel, Params, State, initial_tuning
 from jaxbnp.models.base import Model
 from jaxbnp.models.latent import Latent, Observation, Observed, as_latent
 from jaxbnp.numerics.keys import make_key
-from jaxbnp.sampling.programs import compiler_options, resolve, sweep_once
+from jaxbnp.sampling import compiler
+from jaxbnp.sampling.programs import resolve, sweep_once
 
 _FALSE_ALARMS = 1e-3
 _PILOT_SWEEPS = 300
@@ -93,7 +94,7 @@ def geweke_test(
     with jax.enable_x64(True):
         run = jax.jit(
             lambda data, seed: _replicate(model, kernel, data, seed, replicates, sweeps),
-            compiler_options=compiler_options(1),
+            compiler_options=compiler.options(1),
         )
         first, last, info = jax.device_get(run(data, np.int64(seed)))
     z, stuck = {}, []

@@ -21,6 +21,7 @@ from jaxbnp.kernels.base import Clock, Info, Kernel, Params, State
 from jaxbnp.models.base import Model
 from jaxbnp.numerics import platform
 from jaxbnp.numerics.keys import make_key
+from jaxbnp.sampling import cache, compiler
 from jaxbnp.sampling.layout import Layout
 from jaxbnp.sampling.starts import STARTS, start
 
@@ -52,10 +53,11 @@ def _kernel(model: Model, sampler: str | Kernel) -> Kernel:
     return model.sweep(sampler) if isinstance(sampler, str) else model._adopt(sampler)
 
 
-def compiled(model: Model, kernel: Kernel, data: Data, layout: Layout) -> Programs:
+def compiled(model: Model, sampler: str | Kernel, data: Data, layout: Layout) -> Programs:
     leaves, structure = jax.tree.flatten(data)
     shapes = tuple(jax.ShapeDtypeStruct(np.shape(leaf), leaf.dtype) for leaf in leaves)
-    key = model, kernel, structure, shapes, layout.devices, layout.width
+    name = sampler if isinstance(sampler, str) else None
+    key = model, resolve(model, sampler), name, structure, shapes, layout.devices, layout.width
     with _LOOKING_UP:
         lock = _lock_for(key)
     with lock:  # threads that want the same programs wait for the first to build them
@@ -65,15 +67,6 @@ def compiled(model: Model, kernel: Kernel, data: Data, layout: Layout) -> Progra
 @functools.lru_cache(maxsize=64)
 def _lock_for(key: tuple) -> threading.Lock:
     return threading.Lock()
-
-
-def compiler_options(effort: int) -> dict[str, Any]:
-    """On the CPU, LLVM's level 1 compiles a sweep a quarter quicker than the default and runs it as
-    fast. Level 0 is quicker still, and suits code that runs once."""
-    options: dict[str, Any] = {"xla_backend_optimization_level": effort}
-    if effort == 0 and jax.__version_info__ < (0, 11):  # later versions have no other emitters
-        options["xla_cpu_use_fusion_emitters"] = False
-    return options if platform.on_cpu() else {}
 
 
 def sweep_once(kernel: Kernel, key: PRNGKeyArray, state: State, data: Data) -> tuple[State, Info]:
@@ -97,24 +90,37 @@ def batched(model: Model, kernel: Kernel, width: int, mesh: Mesh | None = None) 
 
 @functools.lru_cache(maxsize=64)
 def _compile(
-    model: Model, kernel: Kernel, structure: Any, shapes: tuple, devices: tuple, width: int
+    model: Model,
+    kernel: Kernel,
+    name: str | None,
+    structure: Any,
+    shapes: tuple,
+    devices: tuple,
+    width: int,
 ) -> Programs:
-    def build(lowered: Any, effort: int) -> Any:
-        with jax.enable_x64(True):
-            return lowered.compile(compiler_options(effort))
-
     mesh = Mesh(np.array(devices), ("chains",)) if len(devices) > 1 else None
-    begin, advance = batched(model, kernel, width, mesh)
-    data, count = jax.tree.unflatten(structure, shapes), jax.ShapeDtypeStruct((), np.int64)
-    chains = jax.ShapeDtypeStruct((len(devices) * width,), np.int64)
+    data = jax.tree.unflatten(structure, shapes)
+    build = functools.partial(
+        _build, *batched(model, kernel, width, mesh), data, len(devices) * width
+    )
+    if mesh is not None:
+        return Programs(*build(), NamedSharding(mesh, PartitionSpec()))
+    about = model, name or kernel, str(structure), str(shapes), width, platform.on_cpu()
+    with jax.enable_x64(True):
+        return Programs(*cache.kept(build, about, devices[0]), None)
+
+
+def _build(begin: Any, advance: Any, data: Data, size: int) -> cache.Built:
+    count, chains = jax.ShapeDtypeStruct((), np.int64), jax.ShapeDtypeStruct((size,), np.int64)
     # The first program compiles while the second is traced.
-    with jax.enable_x64(True), ThreadPoolExecutor(1) as pool:
+    with compiler.tracing(), ThreadPoolExecutor(1) as pool:
         first = begin.lower(chains, count, data, count)
-        starting = pool.submit(build, first, 0)
+        starting = pool.submit(compiler.build, first, effort=0)
         state = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), first.out_info)
-        advancing = build(advance.lower(chains, state, count, data, count, count), 1)
-        everywhere = None if mesh is None else NamedSharding(mesh, PartitionSpec())
-        return Programs(starting.result(), advancing, state, everywhere)
+        advancing = compiler.build(
+            advance.lower(chains, state, count, data, count, count), effort=1
+        )
+        return starting.result(), advancing, state
 
 
 def _chain_keys(seed: _Count, chain: _Count) -> PRNGKeyArray:

@@ -16,7 +16,7 @@ from jaxbnp.kernels.base import Kernel, State
 from jaxbnp.models.base import Draws, Model
 from jaxbnp.sampling.checkpoint import Checkpoint, Chunk
 from jaxbnp.sampling.layout import Layout
-from jaxbnp.sampling.programs import CHUNK, compiled, resolve
+from jaxbnp.sampling.programs import CHUNK, compiled
 from jaxbnp.sampling.progress import progress_bar
 
 _CHUNK_SECONDS = 0.25  # short enough for a lively bar and a prompt Ctrl-C
@@ -69,7 +69,7 @@ def run_chains(
     total = np.size(groups) * (warmup + draws * thin)
     with progress_bar(total, progress, "compiling", " sweeps") as bar:
         began = time.perf_counter()
-        programs = compiled(model, resolve(model, sampler), data, layout)
+        programs = compiled(model, sampler, data, layout)
         ready = time.perf_counter()
         with jax.enable_x64(True):
             data = jax.device_put(data, programs.everywhere)
@@ -120,14 +120,23 @@ def run_chains(
     )
 
 
+def can_resume(model: Model, sampler: str | Kernel, data: Data, state: State) -> bool:
+    """Whether the state has the tuning that this sampler keeps."""
+    wanted = compiled(model, sampler, data, Layout.choose(len(state.clock.iteration))).state
+    return _shapes(state.tuning, 1) == _shapes(wanted.tuning, 1)
+
+
+def _shapes(tree: PyTree, first_axis: int = 0) -> list[tuple[int, ...]]:
+    return [leaf.shape[first_axis:] for leaf in jax.tree.leaves(tree)]
+
+
 def _restore(state: PyTree, like: State) -> State:
     """Give a state the sweep's own structure: a saved one is made of flat lists."""
-    leaves, (wanted, structure) = jax.tree.leaves(state), jax.tree.flatten(like)
-    if [leaf.shape for leaf in leaves] != [leaf.shape for leaf in wanted]:
+    if _shapes(state) != _shapes(like):
         raise InputError(
             "The chains were made by another sampler than this one, or on other devices. Fit again."
         )
-    return jax.tree.unflatten(structure, leaves)
+    return jax.tree.unflatten(jax.tree.structure(like), jax.tree.leaves(state))
 
 
 def _sizes(total: int, largest: int, stop: threading.Event) -> Iterator[int]:

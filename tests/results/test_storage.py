@@ -53,6 +53,15 @@ def test_files_of_every_format_give_the_results_they_gave(name):
     np.testing.assert_allclose(fit.summary()["mean"], expected["summary"], rtol=1e-6)
 
 
+def test_a_file_with_the_tuning_of_an_older_sweep_extends():
+    """Format 1's LocalAR tuned its Hamiltonian step on fewer coordinates."""
+    old = jaxbnp.load(SAVED / "format1-stack.nc").fits["LocalAR"]
+    longer = old.extend(4)
+    xr.testing.assert_equal(longer.posterior["slope"][:, :8], old.posterior["slope"])
+    assert longer._run.state.clock.iteration.tolist() == [34, 34]  # after a new warm-up
+    assert longer.extend(4)._run.state.clock.iteration.tolist() == [38, 38]
+
+
 def test_a_failed_save_leaves_the_old_file_whole(fit, path, monkeypatch):
     before, write = path.read_bytes(), xr.Dataset.to_netcdf
 

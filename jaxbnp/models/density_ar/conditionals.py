@@ -6,17 +6,22 @@ from jaxtyping import PRNGKeyArray
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels import conjugate, sticks
-from jaxbnp.kernels.allocations import counts, membership, totals
+from jaxbnp.kernels.allocations import allocate, counts, cross_products, totals
 from jaxbnp.kernels.base import Params
 from jaxbnp.kernels.relabel import relabel
 from jaxbnp.models.density_ar.density import components
+from jaxbnp.models.density_ar.marginal import log_terms
 from jaxbnp.models.density_ar.prior import SPREAD_SHAPE, Form, columns_named, split
 from jaxbnp.numerics.variates import gamma
 
 
+def draw_allocations(form: Form, key: PRNGKeyArray, params: Params, data: Data) -> Params:
+    return allocate(key, lambda own: log_terms(form, params, own)[1], data)
+
+
 def draw_regressions(form: Form, key: PRNGKeyArray, params: Params, data: Data) -> Params:
     """Each component's level and slopes together."""
-    parts = components(form, params)
+    parts, own = components(form, params), params["allocation"]
     center, spread = (split(form.locations, params[name]) for name in ("center", "spread"))
     # The draw is of the intercept and slopes, for which all components share one design.
     # The level is then (1, gate_mean) · coefficients.
@@ -26,8 +31,8 @@ def draw_regressions(form: Form, key: PRNGKeyArray, params: Params, data: Data) 
     intercept = center["level"][0] - parts.gate_mean @ center["slope"]
     mean = jnp.column_stack([intercept, jnp.tile(center["slope"], (form.components, 1))])
     design = jnp.pad(data.x, ((0, 0), (1, 0)), constant_values=1.0)
-    weights = membership(params["allocation"], data, form.components) / parts.noise_var[:, None]
-    draw = conjugate.regression(key, design, data.y, weights, mean, precision)
+    products = cross_products(jnp.column_stack([design, data.y]), own, data, form.components)
+    draw = conjugate.regression(key, products / parts.noise_var[:, None, None], mean, precision)
     return {"level": (to_level * draw).sum(axis=1, keepdims=True), "slope": draw[:, 1:]}
 
 

@@ -12,14 +12,17 @@ from jaxtyping import Array, Float
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels import sticks
+from jaxbnp.kernels.allocations import by_row
 from jaxbnp.kernels.base import Params
 from jaxbnp.kernels.hamiltonian import Force
 from jaxbnp.models.density_ar.density import Components, components
 from jaxbnp.models.density_ar.prior import SPREAD_SHAPE, Atoms, Form
 from jaxbnp.numerics.densities import normal_logpdf
+from jaxbnp.numerics.single import gated_gradient, single
 
 # Standard normals (`center`, `locations`) and the logs of gamma variates (the rest).
 Position = dict[str, Array]
+_Terms = Float[Array, "components rows"]
 
 
 def read(form: Form, params: Params, data: Data) -> Position:
@@ -65,10 +68,19 @@ def log_density(form: Form, position: Position, params: Params, data: Data) -> F
 
 
 def log_likelihood(form: Form, params: Params, data: Data) -> Float[Array, " rows"]:
+    def of_rows(own: Data) -> Float[Array, " rows"]:
+        gates, joint = log_terms(form, params, own)
+        return jnp.where(own.mask, logsumexp(joint, axis=0) - logsumexp(gates, axis=0), 0.0)
+
+    return by_row(of_rows, data)
+
+
+def log_terms(form: Form, params: Params, data: Data) -> tuple[_Terms, _Terms]:
+    """Each component's weighted log gate, and that plus the log density of the response."""
     parts = components(form, params)
     gates = sticks.log_weights(params["log_leftover"])[:, None] + parts.log_gates(data.x)
-    joint = gates + normal_logpdf(data.y[None], parts.means(data.x), parts.noise_var[:, None])
-    return jnp.where(data.mask, logsumexp(joint, axis=0) - logsumexp(gates, axis=0), 0.0)
+    fits = normal_logpdf(data.y[None], parts.means(data.x), parts.noise_var[:, None])
+    return gates, gates + fits
 
 
 def _following(form: Form, like: Array) -> Float[Array, " components-1"]:
@@ -101,11 +113,10 @@ def force(form: Form, params: Params, data: Data) -> Force:
     A log gate is linear in fixed quadratic features of x, and a standardised residual is linear in
     (1, x, y). So the part that grows with the series is four small matrix products.
     """
-    x, y, mask = (jnp.asarray(a, jnp.float32) for a in (data.x.T, data.y[None], data.mask[None]))
+    x, y, mask = (jnp.asarray(a, jnp.float32) for a in (data.x.T, data.y[None], data.mask))
     products = (x[:, None] * x[None])[np.triu_indices(form.inputs)] if form.full else x**2
     gate_features = jnp.concatenate([jnp.ones_like(y), x, products])
     residual_features = jnp.concatenate([jnp.ones_like(y), x, y])
-    gate_rows, residual_rows = gate_features.T, residual_features.T
     floor = {"noise_floor": params["noise_floor"].astype(jnp.float32)}
 
     def coefficients(position: Position) -> tuple[Array, ...]:
@@ -116,18 +127,10 @@ def force(form: Form, params: Params, data: Data) -> Force:
         gate = _gate_coefficients(form, parts, sticks.log_weights(own["log_leftover"]))
         return gate, line * precision, jnp.log(precision), _log_prior(form, position)
 
-    def shares(logits: Array) -> Array:
-        # Shares below e^-40 would be slow subnormal numbers by the end of the products.
-        weights = jnp.exp(jnp.maximum(logits - logits.max(axis=0, keepdims=True), -40.0))
-        return weights * (mask / weights.sum(axis=0, keepdims=True))
-
     def gradient(position: Position) -> Position:
-        position = jax.tree.map(lambda leaf: leaf.astype(jnp.float32), position)
-        (gate, line, log_precision, _), pull_back = jax.vjp(coefficients, position)
-        gates, residuals = gate @ gate_features, line @ residual_features
-        before, after = shares(gates), shares(gates + log_precision - 0.5 * residuals**2)
-        by_gate, by_line = (after - before) @ gate_rows, -(after * residuals) @ residual_rows
-        return pull_back((by_gate, by_line, after.sum(axis=1, keepdims=True), jnp.float32(1)))[0]
+        (gate, line, log_precision, _), pull_back = jax.vjp(coefficients, single(position))
+        totals = gated_gradient(gate, line, log_precision, gate_features, residual_features, mask)
+        return pull_back((*totals, jnp.float32(1)))[0]
 
     return gradient
 

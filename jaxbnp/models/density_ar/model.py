@@ -20,7 +20,7 @@ from jaxbnp.data.scaling import (
 )
 from jaxbnp.errors import InputError, check_choice, check_count
 from jaxbnp.kernels import sticks
-from jaxbnp.kernels.allocations import allocations, counts
+from jaxbnp.kernels.allocations import counts
 from jaxbnp.kernels.base import Block, Kernel, Params, Sweep, gibbs
 from jaxbnp.kernels.hamiltonian import Hamiltonian
 from jaxbnp.models.base import Draws, Model, Variable, check_prior
@@ -29,7 +29,9 @@ from jaxbnp.models.density_ar.gates import GateSteps
 from jaxbnp.models.density_ar.prior import DensityARPrior, Form, log_prior, sample_prior
 from jaxbnp.numerics.mixture import Mixture
 
-_LEAPFROG_STEPS = 30
+# The concentration diffuses slowly, so one long path moves it further than two short ones.
+_LEAPFROG_STEPS = 90
+_ACCEPTANCE = 0.8
 _MOST_FULL_INPUTS = 20  # a full gate has inputs² / 2 parameters
 
 
@@ -98,7 +100,7 @@ class DensityAR(Model):
         concentration = sticks.concentration(*self._prior.concentration)
         if name == "gibbs":
             return Sweep(
-                allocations=allocations(self.mixture),
+                allocations=step(conditionals.draw_allocations),
                 **regression,
                 gates=GateSteps(self._form),
                 sticks=step(conditionals.draw_sticks),
@@ -107,8 +109,8 @@ class DensityAR(Model):
             )
         force = self._bound(marginal.force)
         return Sweep(
-            hamiltonian=Hamiltonian(self.start_block(), _LEAPFROG_STEPS, force=force),
-            allocations=allocations(self.mixture),
+            hamiltonian=Hamiltonian(self.start_block(), _LEAPFROG_STEPS, _ACCEPTANCE, force),
+            allocations=step(conditionals.draw_allocations),
             base_measure=step(conditionals.draw_base_measure, collapsed=not self.stationary),
             **regression,
             order=step(conditionals.draw_order),
@@ -151,7 +153,7 @@ class DensityAR(Model):
         if sampler == "gibbs":
             return 5000, 20
         # A vaguer prior on the concentration than the default mixes more slowly.
-        return 700, 2 if self.prior == "default" else 4
+        return 350, 1 if self.prior == "default" else 2
 
     def numpyro_prior(self, data: Data) -> Params:
         from jaxbnp.models.density_ar.sites import sample_sites

@@ -1,4 +1,4 @@
-"""The gates' centers and shared precision: their prior, and moves with allocations summed out.
+"""The gates' centers and shared precision: their prior, and the paper's steps on them.
 
 The precision is Wishart about a diagonal mean, whose log is its median plus `gate_spread` times the
 standard normal `gate_score`. The scores let the data choose the inputs that the gates heed.
@@ -6,15 +6,14 @@ standard normal `gate_score`. The scores let the data choose the inputs that the
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxbnp.data.design import Data
-from jaxbnp.kernels.base import Block, Info, Params, State
-from jaxbnp.kernels.hamiltonian import Force
+from jaxbnp.kernels.base import Info, Params, State
 from jaxbnp.kernels.metropolis import independence_step, random_walk_step
 from jaxbnp.models.local_ar import terms
 from jaxbnp.numerics.densities import normal_logpdf
-from jaxbnp.numerics.wishart import bartlett, diagonal_df, wishart_logpdf
+from jaxbnp.numerics.wishart import bartlett, wishart_logpdf
 
 _Terms = Float[Array, "atoms rows"]
 
@@ -63,9 +62,6 @@ def _log_likelihood(params: Params, fits: _Terms, data: Data) -> Float[Array, ""
     return jnp.where(data.mask, top[0] - top[1] + jnp.log(sums[0] / sums[1]), 0.0).sum()
 
 
-# The paper's steps
-
-
 def walk_means(key: PRNGKeyArray, state: State, data: Data) -> tuple[State, Info]:
     """Step (iv): a random walk on each center in use, as wide as the prior expects a gate to be."""
     params, prior = state.params, data.constants
@@ -105,78 +101,3 @@ def propose_precision(key: PRNGKeyArray, state: State, data: Data) -> tuple[Stat
         lambda position: jnp.zeros(()),
     )
     return state._replace(params=params | moved), {"acceptance": acceptance}
-
-
-# Coordinates of unit prior scale, for Hamiltonian steps. `factor` is the Bartlett factor with its
-# diagonal on a log scale. The entries above the diagonal touch nothing.
-
-
-def _read(params: Params, data: Data) -> Params:
-    score = params["gate_score"]
-    factor = jnp.linalg.cholesky(params["gate_precision"]) / root_scales(score, data)[:, None]
-    df, diagonal = _diagonal(data)
-    logs = jnp.sqrt(df / 2) * jnp.log(jnp.diagonal(factor) ** 2 / df)
-    return {
-        "mean": params["gate_mean"] / jnp.sqrt(data.constants["gate_mean_var"]),
-        "score": score,
-        "factor": jnp.where(diagonal, logs[None], factor),
-    }
-
-
-def _write(position: Params, params: Params, data: Data) -> Params:
-    root = root_scales(position["score"], data)[:, None] * _factor(position, data)
-    return {
-        "gate_mean": position["mean"] * jnp.sqrt(data.constants["gate_mean_var"]),
-        "gate_score": position["score"],
-        "gate_precision": root @ root.T,
-    }
-
-
-def _diagonal(data: Data) -> tuple[Float[Array, " inputs"], Bool[Array, "inputs inputs"]]:
-    inputs = data.x.shape[1]
-    return diagonal_df(data.constants["gate_df"], inputs), jnp.eye(inputs, dtype=bool)
-
-
-def _factor(position: Params, data: Data) -> Float[Array, "inputs inputs"]:
-    df, diagonal = _diagonal(data)
-    logs = jnp.where(diagonal, position["factor"], 0.0) / jnp.sqrt(2 * df)[None]
-    return jnp.where(diagonal, jnp.sqrt(df)[None] * jnp.exp(logs), jnp.tril(position["factor"]))
-
-
-def _log_prior_at(position: Params, data: Data) -> Float[Array, ""]:
-    df, diagonal = _diagonal(data)
-    powers = jnp.where(diagonal, jnp.sqrt(df / 2)[None] * position["factor"], 0.0)
-    squares = (position["mean"] ** 2).sum() + (position["score"] ** 2).sum()
-    return (powers - _factor(position, data) ** 2 / 2).sum() - squares / 2
-
-
-def _log_density(position: Params, params: Params, data: Data) -> Float[Array, ""]:
-    moved = params | _write(position, params, data)
-    return _log_prior_at(position, data) + _log_likelihood(
-        moved, _relative_fits(params, data), data
-    )
-
-
-BLOCK = Block(_read, _write, _log_density)
-
-
-def force(params: Params, data: Data) -> Force:
-    """The gradient of the block's density, with the sums over rows in single precision.
-
-    In a row's logits it is the weights given the response less the weights before it.
-    """
-    fits = _relative_fits(params, data).astype(jnp.float32)
-    offsets = terms.log_shares(params).astype(jnp.float32)[:, None]
-    features = (terms.with_intercept(data.x) * data.mask[:, None]).astype(jnp.float32)
-    fits, columns = jnp.where(data.mask[None], fits, 0.0), features.T
-
-    def lines_and_prior(position: Params) -> tuple[Array, Array]:
-        return terms.gate_lines(_write(position, params, data)), _log_prior_at(position, data)
-
-    def gradient(position: Params) -> Params:
-        (lines, log_prior), pull_back = jax.vjp(lines_and_prior, position)
-        logits = offsets + lines.astype(jnp.float32) @ columns
-        change = jax.nn.softmax(logits + fits, axis=0) - jax.nn.softmax(logits, axis=0)
-        return pull_back(((change @ features).astype(lines.dtype), jnp.ones_like(log_prior)))[0]
-
-    return gradient

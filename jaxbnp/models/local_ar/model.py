@@ -93,6 +93,9 @@ class LocalAR(Model):
         scales = jnp.sqrt(terms.noise_var(params))[None]
         return Mixture.from_logits(logits, terms.means(params, x).T, scales)
 
+    def log_likelihood(self, params: Params, data: Data) -> Float[Array, " rows"]:
+        return terms.log_likelihood(params, data)
+
     def sweep(self, name: str = "auto") -> Sweep:
         check_choice("sampler", name, ("auto", "gibbs"))
         sweep = sweeps.auto_sweep() if name == "auto" else sweeps.paper_sweep()

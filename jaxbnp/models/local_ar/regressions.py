@@ -81,14 +81,13 @@ def draw_coefficients(
 
     Overshooting lengthens the small steps that overlapping regressions take between allocations.
     """
-    members = allocations.membership(params["allocation"], data, len(params["shares"]))
     shrink = jnp.sqrt(1 - overshoot**2)
     stretch = (1 + overshoot) / shrink  # of the conditional mean
+    columns = jnp.column_stack([terms.design(params, data.x), stretch * data.y])
+    products = allocations.cross_products(columns, params["allocation"], data, len(params["coef"]))
     draw = conjugate.regression(
         key,
-        terms.design(params, data.x),
-        stretch * data.y,
-        members / terms.noise_var(params)[:, None],
+        products / terms.noise_var(params)[:, None, None],
         stretch * params["coef_mean"][None],
         params["coef_precision"][None],
     )

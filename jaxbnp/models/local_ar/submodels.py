@@ -5,7 +5,6 @@ draw from the base measure that waits to be taken up. Allocations are summed out
 """
 
 import math
-from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -19,13 +18,11 @@ from jaxbnp.models.local_ar.terms import log_fits, log_gates
 from jaxbnp.numerics.variates import categorical, gamma, open_uniform
 
 _Atoms = Float[Array, " atoms"]
-# (move number, shares, two uniforms) -> (shares less one sub-model, prior weight of each atom)
-_Offer = Callable[[Array, _Atoms, Array], tuple[_Atoms, _Atoms]]
 
 
 def sample_prior(key: PRNGKeyArray, concentration: Float[Array, ""], size: int) -> _Atoms:
     def add(shares: _Atoms, key: PRNGKeyArray) -> tuple[_Atoms, None]:
-        atom = categorical(key, jnp.log(_urn(shares, concentration)))
+        atom = categorical(key, jnp.log(urn(shares, concentration)))
         return shares.at[atom].add(1), None
 
     return jax.lax.scan(add, jnp.zeros(size), jax.random.split(key, size))[0]
@@ -55,53 +52,30 @@ def draw_no_gaps(key: PRNGKeyArray, params: Params, data: Data) -> Params:
     size, (order_key, move_key) = len(params["shares"]), jax.random.split(key)
     order = jax.random.permutation(order_key, size)
     homes = (jnp.cumsum(params["shares"])[None] <= order[:, None]).sum(axis=1)
-
-    def offer(number: Array, shares: _Atoms, u: Array) -> tuple[_Atoms, _Atoms]:
-        own = jax.nn.one_hot(homes[number], size)
-        others = shares - own
-        alone, groups = others[homes[number]] == 0, (others > 0).sum() + 1
-        spare = jnp.where(alone, own, _one_of(others == 0, u[0]))
-        weights = others + spare * params["concentration"] / groups
-        return others, jnp.where(alone & (u[1] * groups > 1), own, weights)
-
-    return _reassign(move_key, params, data, offer, size)
-
-
-def draw_among_all(key: PRNGKeyArray, params: Params, data: Data, *, moves: int) -> Params:
-    """Gibbs draws that offer every empty atom, as in Neal's (2000) algorithm 8.
-
-    A sub-model is taken from each atom in use with equal probability, so that lone ones, whose
-    moves change the number of regimes, come up often. The weights make up for that preference.
-    """
-
-    def offer(number: Array, shares: _Atoms, u: Array) -> tuple[_Atoms, _Atoms]:
-        others = shares - _one_of(shares > 0, u[0])
-        groups = (others > 0).sum() + (others == 0)
-        return others, _urn(others, params["concentration"]) / (groups * (others + 1))
-
-    return _reassign(key, params, data, offer, moves)
-
-
-def _urn(shares: _Atoms, concentration: Array) -> _Atoms:
-    return jnp.where(shares > 0, shares, concentration / (shares == 0).sum())
-
-
-def _one_of(eligible: Bool[Array, " atoms"], u: Float[Array, ""]) -> Bool[Array, " atoms"]:
-    return eligible & (jnp.cumsum(eligible) == jnp.ceil(u * eligible.sum()))
-
-
-def _reassign(key: PRNGKeyArray, params: Params, data: Data, offer: _Offer, moves: int) -> Params:
-    size, gates = len(params["shares"]), log_gates(params, data.x)
+    gates = log_gates(params, data.x)
     terms = jnp.stack([gates + log_fits(params, data), gates])
 
     def move(number: Array, shares: _Atoms) -> _Atoms:
-        u = open_uniform(jax.random.fold_in(key, number), (2 + size,), gates.dtype)
-        others, weights = offer(number, shares, u[:2])
+        u = open_uniform(jax.random.fold_in(move_key, number), (2 + size,), gates.dtype)
+        own = jax.nn.one_hot(homes[number], size)
+        others = shares - own
+        alone, groups = others[homes[number]] == 0, (others > 0).sum() + 1
+        spare = jnp.where(alone, own, one_of(others == 0, u[0]))
+        weights = others + spare * params["concentration"] / groups
+        weights = jnp.where(alone & (u[1] * groups > 1), own, weights)
         logits = jnp.log(weights / -jnp.log(u[2:]))  # with Gumbel noise, the largest is a draw
         logits += log_likelihood_of_joining(terms, others, data.mask)
         return others + jax.nn.one_hot(jnp.argmax(logits), size)
 
-    return {"shares": jax.lax.fori_loop(0, moves, move, params["shares"])}
+    return {"shares": jax.lax.fori_loop(0, size, move, params["shares"])}
+
+
+def urn(shares: _Atoms, concentration: Array) -> _Atoms:
+    return jnp.where(shares > 0, shares, concentration / (shares == 0).sum())
+
+
+def one_of(eligible: Bool[Array, " atoms"], u: Float[Array, ""]) -> Bool[Array, " atoms"]:
+    return eligible & (jnp.cumsum(eligible) == jnp.ceil(u * eligible.sum()))
 
 
 def log_likelihood_of_joining(

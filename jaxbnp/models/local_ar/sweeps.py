@@ -13,11 +13,11 @@ from jaxtyping import PRNGKeyArray
 from jaxbnp.data.design import Data
 from jaxbnp.kernels import Hamiltonian, Sweep, allocations, gibbs
 from jaxbnp.kernels.base import Params
-from jaxbnp.models.local_ar import gates, regressions, submodels, terms
-from jaxbnp.numerics.variates import categorical
+from jaxbnp.models.local_ar import gates, marginal, pool, regressions, submodels, terms
 
-_MOVES = 3
-_LEAPFROG_STEPS = 6
+_MOVES = 8
+_SPARES = 14
+_LEAPFROG_STEPS = 12
 _OVERSHOOT = 0.7
 
 
@@ -38,9 +38,9 @@ def paper_sweep() -> Sweep:
 def auto_sweep() -> Sweep:
     return Sweep(
         labels=gibbs(_rotate_labels),
-        submodels=gibbs(functools.partial(submodels.draw_among_all, moves=_MOVES)),
+        submodels=gibbs(functools.partial(pool.draw_shares, moves=_MOVES, spares=_SPARES)),
         concentration=gibbs(submodels.draw_concentration),
-        gates=Hamiltonian(gates.BLOCK, _LEAPFROG_STEPS, force=gates.force),
+        gates=Hamiltonian(marginal.BLOCK, _LEAPFROG_STEPS, force=marginal.force),
         allocations=gibbs(_allocate),
         noise=gibbs(regressions.draw_noise),
         small_noise=gibbs(regressions.stride_noise),
@@ -56,8 +56,7 @@ def _rotate_labels(key: PRNGKeyArray, params: Params, data: Data) -> Params:
 
 
 def _allocate(key: PRNGKeyArray, params: Params, data: Data) -> Params:
-    logits = terms.log_gates(params, data.x) + terms.log_fits(params, data)
-    return {"allocation": categorical(key, (terms.log_shares(params)[:, None] + logits).T)}
+    return allocations.allocate(key, functools.partial(terms.log_joint, params), data)
 
 
 def _base_measure_given_shares(key: PRNGKeyArray, params: Params, data: Data) -> Params:

@@ -4,10 +4,13 @@ Rows lie along the last axis, where the CPU can take several at once.
 """
 
 import jax.numpy as jnp
+from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float
 
 from jaxbnp.data.design import Data
+from jaxbnp.kernels.allocations import by_row
 from jaxbnp.kernels.base import Params
+from jaxbnp.numerics.densities import LOG_TWO_PI
 
 ATOM_FIELDS = ("shares", "gate_mean", "coef", "noise_excess")
 
@@ -52,3 +55,17 @@ def log_fits(params: Params, data: Data) -> _Terms:
     """The log density of each response under each regression, up to a constant."""
     variance = noise_var(params)[:, None]
     return -0.5 * ((data.y[None] - means(params, data.x)) ** 2 / variance + jnp.log(variance))
+
+
+def log_joint(params: Params, data: Data) -> _Terms:
+    """The log density of each atom and response together, up to a constant for each row."""
+    return log_shares(params)[:, None] + log_gates(params, data.x) + log_fits(params, data)
+
+
+def log_likelihood(params: Params, data: Data) -> Float[Array, " rows"]:
+    def of_rows(own: Data) -> Float[Array, " rows"]:
+        gates = log_shares(params)[:, None] + log_gates(params, own.x)
+        logs = logsumexp(gates + log_fits(params, own), axis=0) - logsumexp(gates, axis=0)
+        return jnp.where(own.mask, logs - LOG_TWO_PI / 2, 0.0)
+
+    return by_row(of_rows, data)

@@ -3,20 +3,30 @@
 Lines are standardised by the base measure, so that they follow it instead of pinning it.
 """
 
+import functools
 from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import logsumexp
-from jaxtyping import Array, Float, PyTree
+from jaxtyping import Array, Float
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels import sticks
+from jaxbnp.kernels.allocations import by_row
 from jaxbnp.kernels.base import Block, Params
 from jaxbnp.kernels.hamiltonian import Force
-from jaxbnp.models.tanh_ar.base_measure import BaseMeasure, from_lines, lines, noise_var
+from jaxbnp.models.tanh_ar.base_measure import (
+    BaseMeasure,
+    PerComponent,
+    from_lines,
+    lines,
+    noise_var,
+)
 from jaxbnp.models.tanh_ar.link import Curve
+from jaxbnp.numerics.blocks import sum_blocks
 from jaxbnp.numerics.densities import normal_logpdf
+from jaxbnp.numerics.single import project, shares, single
 
 Position = dict[str, Array]
 
@@ -33,7 +43,10 @@ def joint_log_density(curve: Curve, params: Params, data: Data) -> Float[Array, 
 
 
 def log_likelihood(curve: Curve, params: Params, data: Data) -> Float[Array, " rows"]:
-    return jnp.where(data.mask, logsumexp(joint_log_density(curve, params, data), axis=0), 0.0)
+    def of_rows(own: Data) -> Float[Array, " rows"]:
+        return jnp.where(own.mask, logsumexp(joint_log_density(curve, params, own), axis=0), 0.0)
+
+    return by_row(of_rows, data)
 
 
 @dataclass(frozen=True)
@@ -71,10 +84,12 @@ class Marginal:
         The link's argument is linear in (1, x), and a standardised residual in (1, y, link). So
         every sum over the series is a small matrix product.
         """
-        params, data = _single((params, data))
-        ones = jnp.ones_like(data.y)
-        feature_rows = jnp.column_stack([ones, data.x])
-        features = feature_rows.T
+        params, data = single((params, data))
+        rows = (
+            jnp.pad(data.x, ((0, 0), (1, 0)), constant_values=1).T,
+            data.y,
+            data.mask.astype(jnp.float32),
+        )
 
         def coefficients(position: Position) -> tuple[Array, ...]:
             own = params | self.write(position, params, data)
@@ -86,21 +101,31 @@ class Marginal:
             return argument, height, *residual, self._log_prior(position, data)
 
         def gradient(position: Position) -> Position:
-            terms, pull_back = jax.vjp(coefficients, _single(position))
-            argument, height, of_one, of_y, of_link, _ = terms
-            inner = argument @ features
-            link, tilt = jax.jvp(self.curve.link, (inner,), (jnp.ones_like(inner),))
-            residuals = of_one[:, None] + of_y[:, None] * data.y[None] + of_link[:, None] * link
-            joint = height[:, None] - 0.5 * residuals**2
-            # Shares below e^-40 would be slow subnormal numbers by the end of the products.
-            shares = jnp.exp(jnp.maximum(joint - joint.max(axis=0, keepdims=True), -40.0))
-            shares *= data.mask[None] / shares.sum(axis=0, keepdims=True)
-            pull = -shares * residuals
-            by_argument = of_link[:, None] * ((pull * tilt) @ feature_rows)
-            by_residual = (pull @ ones, pull @ data.y, (pull * link) @ ones)
-            return pull_back((by_argument, shares @ ones, *by_residual, jnp.float32(1)))[0]
+            (*terms, _), pull_back = jax.vjp(coefficients, single(position))
+            totals = sum_blocks(functools.partial(self._pulls, *terms), *rows)
+            return pull_back((*totals, jnp.float32(1)))[0]
 
         return gradient
+
+    def _pulls(
+        self,
+        argument: Float[Array, "components 1+inputs"],
+        height: PerComponent,
+        of_one: PerComponent,
+        of_y: PerComponent,
+        of_link: PerComponent,
+        features: Float[Array, "1+inputs rows"],
+        y: Float[Array, " rows"],
+        mask: Float[Array, " rows"],
+    ) -> tuple[Array, ...]:
+        """The gradient of the rows' log-likelihood in the first five arguments."""
+        inner = argument @ features
+        link, tilt = jax.jvp(self.curve.link, (inner,), (jnp.ones_like(inner),))
+        residuals = of_one[:, None] + of_y[:, None] * y[None] + of_link[:, None] * link
+        after = shares(height[:, None] - 0.5 * residuals**2, mask)
+        pull = -after * residuals
+        by_argument = of_link[:, None] * project(pull * tilt, features)
+        return by_argument, after @ mask, pull @ mask, pull @ y, (pull * link) @ mask
 
     def _log_prior(self, position: Position, data: Data) -> Float[Array, ""]:
         total = (
@@ -113,7 +138,3 @@ class Marginal:
             shape, rate = self.base.prior.concentration
             total += shape * position["concentration"] - rate * jnp.exp(position["concentration"])
         return total
-
-
-def _single(tree: PyTree) -> PyTree:
-    return jax.tree.map(lambda a: jnp.asarray(a, "float32" if a.dtype.kind == "f" else None), tree)

@@ -1,5 +1,6 @@
 """The kernels of TanhAR's sweeps. All but the allocation touch one component for each point."""
 
+import functools
 from dataclasses import dataclass
 
 import jax
@@ -9,7 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels import sticks
-from jaxbnp.kernels.allocations import counts, membership, totals
+from jaxbnp.kernels.allocations import allocate, counts, cross_products, totals
 from jaxbnp.kernels.base import Info, Params, State
 from jaxbnp.kernels.lattice import lattice_step
 from jaxbnp.kernels.newton import Quadratic, newton_step
@@ -26,9 +27,6 @@ from jaxbnp.models.tanh_ar.link import Curve
 from jaxbnp.models.tanh_ar.marginal import joint_log_density
 from jaxbnp.numerics.variates import open_uniform
 
-# With more columns, an outer product for every row would take too much memory.
-_MOST_SCATTERED = 8
-
 
 def sizes(params: Params, data: Data) -> PerComponent:
     return counts(params["allocation"], data, params["level"].shape[0])
@@ -38,18 +36,6 @@ def row_precision(params: Params, data: Data) -> Float[Array, " rows"]:
     """One over the noise variance of each row's own component, and zero on padding."""
     precision = 1 / noise_var(params["log_excess"], params["noise_floor"])
     return jnp.where(data.mask, precision[params["allocation"]], 0.0)
-
-
-def cross_products(
-    columns: Float[Array, "rows d"], params: Params, data: Data
-) -> Float[Array, "components d d"]:
-    """columns' columns over each component's rows."""
-    own, size = params["allocation"], params["level"].shape[0]
-    if columns.shape[1] <= _MOST_SCATTERED:
-        return totals(columns[:, :, None] * columns[:, None, :], own, data, size)
-    return jax.lax.map(
-        lambda member: (columns.T * member[None]) @ columns, membership(own, data, size)
-    )
 
 
 def occupied_mean(values: PerComponent, params: Params, data: Data) -> Float[Array, ""]:
@@ -69,11 +55,7 @@ class Moves:
         return moved | {"log_leftover": log_leftover, "allocation": allocation}
 
     def allocations(self, key: PRNGKeyArray, params: Params, data: Data) -> Params:
-        joint = joint_log_density(self.curve, params, data)
-        weights = jnp.exp(joint - joint.max(axis=0, keepdims=True))
-        running = jnp.matmul(jnp.tri(len(joint), dtype=joint.dtype), weights, precision="highest")
-        level = open_uniform(key, data.y.shape, joint.dtype) * running[-1]
-        return {"allocation": (running[:-1] < level[None]).sum(axis=0, dtype=jnp.int32)}
+        return allocate(key, functools.partial(joint_log_density, self.curve, params), data)
 
     def weights(self, key: PRNGKeyArray, params: Params, data: Data) -> Params:
         """The concentration with the sticks integrated out, and then the sticks."""
@@ -118,7 +100,7 @@ class Moves:
             )
             by_level = 1 - tilt * slope[:, : self.curve.lags].sum(1)
             columns = jnp.column_stack([data.y - level - rise, by_level, tilt[:, None] * offsets])
-            products = cross_products(columns, params, data) * precision[:, None, None]
+            products = cross_products(columns, own, data, len(rows)) * precision[:, None, None]
             standard = self.base.standardise(rows, params, data)
             return Quadratic(
                 -(products[:, 0, 0] + (standard**2).sum(1)) / 2,

@@ -9,7 +9,7 @@ from jax.scipy.special import logsumexp, ndtr
 
 from jaxbnp import LocalAR, LocalARPrior, geweke_test, simulate
 from jaxbnp.kernels import Block, Sweep, gibbs
-from jaxbnp.models.local_ar import gates, submodels, terms
+from jaxbnp.models.local_ar import marginal, pool, submodels, terms
 from jaxbnp.numerics.keys import make_key
 from tests.support import assert_agrees_with_nuts, prepared
 
@@ -112,12 +112,12 @@ def state():
 
 @pytest.mark.quick
 @pytest.mark.usefixtures("x64")
-def test_the_force_is_the_gradient_of_the_gates_density(state):
+def test_the_force_is_the_gradient_of_the_density(state):
     @jax.jit
     def both(params, data):
-        position = gates.BLOCK.read(params, data)
-        exact = jax.grad(gates.BLOCK.log_density)(position, params, data)
-        return ravel_pytree(gates.force(params, data)(position))[0], ravel_pytree(exact)[0]
+        position = marginal.BLOCK.read(params, data)
+        exact = jax.grad(marginal.BLOCK.log_density)(position, params, data)
+        return ravel_pytree(marginal.force(params, data)(position))[0], ravel_pytree(exact)[0]
 
     np.testing.assert_allclose(*both(*state[1:]), rtol=1e-3, atol=1e-3)
 
@@ -142,6 +142,28 @@ def test_the_likelihood_of_joining_is_exact_even_where_gates_underflow(state, sh
 
     quick, plain = both(params)
     np.testing.assert_allclose(quick - quick[0], plain - plain[0], atol=1e-6)
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("sharpness", [1.0, 30.0, 1e5])
+def test_the_pools_likelihood_is_exact_or_refuses(state, sharpness):
+    model, params, data = state
+    params = params | {"gate_precision": sharpness * params["gate_precision"]}
+    others = np.array([2.0, 0, 1, 0, 1])
+
+    @jax.jit
+    def both(params):
+        plain = jax.vmap(
+            lambda shares: model.log_likelihood(params | {"shares": shares}, data).sum()
+        )
+        quick = pool.log_likelihood_of_joining(*pool.summands_of(params, data), others, data.mask)
+        return quick, plain(others + np.eye(5))
+
+    quick, plain = both(params)
+    finite = ~np.isneginf(quick)
+    assert finite.all() == (sharpness < 1e5)
+    gaps = np.asarray(quick - plain)[finite]
+    np.testing.assert_allclose(gaps, np.resize(gaps[:1], gaps.shape), atol=1e-6)
 
 
 @pytest.mark.usefixtures("x64")

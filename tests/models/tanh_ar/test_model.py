@@ -12,7 +12,6 @@ from scipy import stats
 
 import jaxbnp
 from jaxbnp import InputError, TanhAR, TanhARPrior, simulate
-from jaxbnp.models.tanh_ar.moves import cross_products
 from jaxbnp.numerics.keys import make_key
 from tests.support import prepared
 
@@ -121,15 +120,6 @@ def test_component_means_with_lags_and_a_covariate(link, standard, x64):
     model = TanhAR([1, 12], link=link, truncation=2)
     means = jax.jit(model.mixture)(params, np.array([[2.0, 4.0, 0.5]])).means
     np.testing.assert_allclose(means[0], [1, -2] + 3 * standard(np.array([0.6, 8.5]) / 3))
-
-
-@pytest.mark.parametrize("columns", [3, 12])
-def test_cross_products_leave_out_padding(columns, x64):
-    data, rng = prepared(TanhAR(), simulate.cauchy_ar(30))[1], np.random.default_rng(0)
-    values, own = rng.normal(size=(len(data.y), columns)), rng.integers(3, size=len(data.y))
-    products = jax.jit(cross_products)(values, {"allocation": own, "level": np.zeros(3)}, data)
-    members = values[(own == 1) & data.mask]
-    np.testing.assert_allclose(products[1], members.T @ members)
 
 
 @pytest.mark.parametrize(

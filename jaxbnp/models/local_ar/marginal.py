@@ -1,0 +1,124 @@
+"""The gates and the regressions together, allocations summed out, for Hamiltonian Monte Carlo.
+
+The shares and the hierarchy stay fixed, so they can set the scale of the coordinates. `factor` is
+the gate precision's Bartlett factor with its diagonal on a log scale. Its entries above the
+diagonal touch nothing.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Bool, Float
+
+from jaxbnp.data.design import Data
+from jaxbnp.kernels.base import Block, Params
+from jaxbnp.kernels.hamiltonian import Force
+from jaxbnp.models.local_ar import terms
+from jaxbnp.models.local_ar.gates import root_scales
+from jaxbnp.numerics.single import gated_gradient, single
+from jaxbnp.numerics.wishart import diagonal_df
+
+Position = dict[str, Array]
+
+_NO_SHARE = -1e4  # a log share that stands for that of zero
+
+
+class _Units(NamedTuple):
+    """Rough posterior scales, were each sub-model to hold an equal part of the series."""
+
+    coef: Float[Array, "terms terms"]
+    coef_inverse: Float[Array, "terms terms"]
+    by_share: Float[Array, "atoms 1"]
+    log_excess: Float[Array, " atoms"]
+
+
+def _units(params: Params, data: Data) -> _Units:
+    design, shape = terms.design(params, data.x), data.constants["noise_shape"]
+    shares, rows = params["shares"].clip(min=1), data.mask / len(params["shares"])
+    noise = params["noise_floor"] + params["noise_scale"] / shape
+    root = jnp.linalg.cholesky(params["coef_precision"] + design.T * rows[None] @ design / noise)
+    unit = solve_triangular(root, jnp.eye(len(root), dtype=root.dtype), lower=True)
+    log_excess = (shape + shares * rows.sum() / 2) ** -0.5
+    # Warm-up can shorten a coordinate's steps but not lengthen them, so these err on the long side.
+    return _Units(2 * unit, root / 2, shares[:, None] ** -0.5, 2 * log_excess)
+
+
+def _read(params: Params, data: Data) -> Position:
+    score, units = params["gate_score"], _units(params, data)
+    factor = jnp.linalg.cholesky(params["gate_precision"]) / root_scales(score, data)[:, None]
+    df, diagonal = _diagonal(data)
+    logs = jnp.sqrt(df / 2) * jnp.log(jnp.diagonal(factor) ** 2 / df)
+    return {
+        "mean": params["gate_mean"] / jnp.sqrt(data.constants["gate_mean_var"]),
+        "score": score,
+        "factor": jnp.where(diagonal, logs[None], factor),
+        "coef": (params["coef"] - params["coef_mean"][None]) @ units.coef_inverse / units.by_share,
+        "log_excess": jnp.log(params["noise_excess"]) / units.log_excess,
+    }
+
+
+def _values(position: Position, units: _Units, params: Params, data: Data) -> tuple[Params, Array]:
+    """The parameters at a position, and its log prior density."""
+    prior, (df, diagonal) = data.constants, _diagonal(data)
+    logs = jnp.where(diagonal, position["factor"], 0.0) / jnp.sqrt(2 * df)[None]
+    factor = jnp.where(diagonal, jnp.sqrt(df)[None] * jnp.exp(logs), jnp.tril(position["factor"]))
+    root = root_scales(position["score"], data)[:, None] * factor
+    deviations = position["coef"] * units.by_share @ units.coef
+    log_excess = position["log_excess"] * units.log_excess
+    values = {
+        "gate_mean": position["mean"] * jnp.sqrt(prior["gate_mean_var"]),
+        "gate_score": position["score"],
+        "gate_precision": root @ root.T,
+        "coef": params["coef_mean"][None] + deviations,
+        "noise_excess": jnp.exp(log_excess),
+    }
+    log_priors = (
+        -(position["mean"] ** 2) / 2,
+        -(position["score"] ** 2) / 2,
+        df[None] * logs - factor**2 / 2,
+        -deviations @ params["coef_precision"] * deviations / 2,
+        -prior["noise_shape"] * log_excess - params["noise_scale"] * jnp.exp(-log_excess),
+    )
+    return values, jnp.stack([term.sum() for term in log_priors]).sum()
+
+
+def _diagonal(data: Data) -> tuple[Float[Array, " inputs"], Bool[Array, "inputs inputs"]]:
+    inputs = data.x.shape[1]
+    df = diagonal_df(data.constants["gate_df"], inputs).astype(data.x.dtype)
+    return df, jnp.eye(inputs, dtype=bool)
+
+
+def _write(position: Position, params: Params, data: Data) -> Params:
+    return _values(position, _units(params, data), params, data)[0]
+
+
+def _log_density(position: Position, params: Params, data: Data) -> Float[Array, ""]:
+    values, log_prior = _values(position, _units(params, data), params, data)
+    return log_prior + terms.log_likelihood(params | values, data).sum()
+
+
+BLOCK = Block(_read, _write, _log_density)
+
+
+def force(params: Params, data: Data) -> Force:
+    """The gradient of the block's density, in float32."""
+    units, params, data = single((_units(params, data), params, data))
+    gate_features, mask = terms.with_intercept(data.x).T, data.mask.astype(jnp.float32)
+    line_features = jnp.column_stack([terms.design(params, data.x), data.y]).T
+    offsets = jnp.zeros((len(params["shares"]), len(gate_features)), jnp.float32)
+    offsets = offsets.at[:, 0].set(terms.log_shares(params).clip(min=_NO_SHARE))
+
+    def coefficients(position: Position) -> tuple[Array, ...]:
+        own, log_prior = _values(position, units, params, data)
+        per_sd = jax.lax.rsqrt(terms.noise_var(params | own))[:, None]
+        line = jnp.pad(own["coef"], ((0, 0), (0, 1)), constant_values=-1) * per_sd
+        return offsets + terms.gate_lines(own), line, jnp.log(per_sd), log_prior
+
+    def gradient(position: Position) -> Position:
+        (gate, line, height, _), pull_back = jax.vjp(coefficients, single(position))
+        totals = gated_gradient(gate, line, height, gate_features, line_features, mask)
+        return pull_back((*totals, jnp.float32(1)))[0]
+
+    return gradient

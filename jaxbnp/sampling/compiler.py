@@ -1,0 +1,48 @@
+"""How XLA is asked to compile a run's programs."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+
+from jaxbnp.numerics import platform
+from jaxbnp.numerics.fused import without_libraries
+
+# A sweep's arrays are so small that a call to a library costs more than a plain loop.
+_NO_LIBRARIES = "xla_cpu_experimental_ynn_fusion_type", ""
+_WIDE_VECTORS = "xla_cpu_prefer_vector_width", 512  # where the processor has them
+
+
+@contextlib.contextmanager
+def tracing() -> Iterator[None]:
+    """The scope in which to lower a program for `build`."""
+    with jax.enable_x64(True), without_libraries(platform.on_cpu() and _exists(*_NO_LIBRARIES)):
+        yield
+
+
+def build(lowered: Any, effort: int) -> Any:
+    with jax.enable_x64(True):
+        return lowered.compile(options(effort))
+
+
+def options(effort: int) -> dict[str, Any]:
+    """On the CPU, LLVM's level 1 compiles a sweep a quarter quicker than the default and runs it as
+    fast. Level 0 is quicker still, and suits code that runs once."""
+    if not platform.on_cpu():
+        return {}
+    wanted = [("xla_backend_optimization_level", effort), _NO_LIBRARIES, _WIDE_VECTORS]
+    if effort == 0 and jax.__version_info__ < (0, 11):  # later versions have no other emitters
+        wanted.append(("xla_cpu_use_fusion_emitters", False))
+    return {name: value for name, value in wanted if _exists(name, value)}
+
+
+@functools.cache
+def _exists(name: str, value: Any) -> bool:
+    """XLA's options come and go between releases."""
+    try:
+        jax.jit(lambda: ()).lower().compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

@@ -1,0 +1,64 @@
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+
+from jaxbnp import DensityAR, DensityARPrior, TanhAR
+from jaxbnp.sampling import cache
+
+pytestmark = pytest.mark.quick
+
+
+@pytest.fixture
+def folder(tmp_path):
+    before = jax.config.jax_compilation_cache_dir
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path))
+    yield tmp_path
+    jax.config.update("jax_compilation_cache_dir", before)
+
+
+def builds(*abouts):
+    """How many of these requests had to build their programs."""
+    made = []
+
+    def build():
+        made.append(jax.jit(lambda a: a + 1).lower(np.float32(0)).compile())
+        return made[-1], made[-1], "state"
+
+    for about in abouts:
+        start, advance, state = cache.kept(build, about, jax.devices()[0])
+        assert (advance(start(np.float32(1))), state) == (3, "state")
+    return len(made)
+
+
+def test_programs_are_built_once_for_each_model(folder):
+    other = DensityAR(prior=DensityARPrior(concentration=(3.0, 1.0)))
+    assert builds((DensityAR(),), (other,), (DensityAR(),), (other,)) == 2
+
+
+def test_a_users_code_is_never_taken_from_the_cache(folder):
+    @dataclasses.dataclass(frozen=True)
+    class Own(DensityAR):
+        pass
+
+    for about in [(Own(),), (TanhAR(link=jax.numpy.arctan),), (TanhAR(), TanhAR().sweep())]:
+        assert builds(about, about) == 2
+
+
+def test_a_damaged_entry_is_replaced(folder):
+    builds(("a",))
+    (entry,) = folder.glob("jaxbnp-*")
+    entry.write_bytes(entry.read_bytes()[:-9])
+    assert builds(("a",), ("a",)) == 1
+
+
+def test_another_installation_has_entries_of_its_own(folder, monkeypatch):
+    builds(("a",))
+    monkeypatch.setattr(cache, "_installation", lambda: ("edited",))
+    assert builds(("a",)) == 1
+
+
+def test_nothing_is_kept_without_a_folder(folder):
+    jax.config.update("jax_compilation_cache_dir", None)
+    assert builds(("a",), ("a",)) == 2
