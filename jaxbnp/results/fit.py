@@ -127,7 +127,7 @@ class Fit(Inference):
             seed=seed,
             progress=progress,
             state=None if retune else old.state,
-            params=old.state.params,
+            params=jax.tree.map(np.asarray, old.state.params),
         )
         both, stats = jax.tree.map(lambda *parts: np.concatenate(parts, 1), old[:2], new[:2])
         timing = Timing(*np.add(old.timing, new.timing).tolist())

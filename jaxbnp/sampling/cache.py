@@ -29,17 +29,23 @@ _LIBRARIES = ("jax", "jaxlib", "blackjax", "optax", "numpy", "scipy")
 Built = tuple[Any, Any, Any]  # two compiled programs, and the shapes of a chain's state
 
 
-def kept(build: Callable[[], Built], about: tuple, device: Any) -> Built:
-    """`build()`, or what it gave before. `about` holds whatever else sets it apart."""
+def kept(build: Callable[[str], Built], about: tuple, device: Any) -> Built:
+    """`build(suffix)`, or what it gave before. `about` holds whatever else sets it apart.
+
+    `build` must add the suffix to its programs' names. A new name keeps them from being found in
+    JAX's cache: a program loaded from there and saved again lacks its machine code.
+    """
     if (path := _path(about, device)) is None:
-        return build()
+        return build("")
     # An entry that is missing or damaged, or a folder that cannot be written, only costs time.
     with contextlib.suppress(Exception):
         *programs, state = pickle.loads(zlib.decompress(path.read_bytes()))
-        start, advance = (deserialize_and_load(*p, execution_devices=[device]) for p in programs)
+        load = functools.partial(deserialize_and_load, execution_devices=[device])
+        start, advance = (load(*program) for program in programs)
         return start, advance, state
-    start, advance, state = build()
-    partial = path.with_suffix(f".{uuid.uuid4().hex}")
+    unique = uuid.uuid4().hex
+    start, advance, state = build(f"_{unique}")
+    partial = path.with_suffix(f".{unique}")
     with contextlib.suppress(Exception):
         try:
             contents = pickle.dumps((serialize(start), serialize(advance), state))

@@ -76,7 +76,9 @@ def sweep_once(kernel: Kernel, key: PRNGKeyArray, state: State, data: Data) -> t
     return state._replace(clock=Clock(iteration + 1, warmup)), dict(info or {})
 
 
-def batched(model: Model, kernel: Kernel, width: int, mesh: Mesh | None = None) -> tuple[Any, Any]:
+def batched(
+    model: Model, kernel: Kernel, width: int, mesh: Mesh | None = None, suffix: str = ""
+) -> tuple[Any, Any]:
     """The two programs before they compile, for `width` chains on each device of `mesh`."""
 
     def begin(chain: _Count, seed: _Count, data: Data, warmup: _Count) -> State:
@@ -85,6 +87,8 @@ def batched(model: Model, kernel: Kernel, width: int, mesh: Mesh | None = None) 
     def advance(chain: _Count, state: State, seed: _Count, *rest: Any) -> tuple:
         return _advance(model, kernel, _chain_keys(seed, chain)[1], state, *rest)
 
+    begin.__name__ += suffix
+    advance.__name__ += suffix
     return _across(begin, 1, width, mesh), _across(advance, 2, width, mesh)
 
 
@@ -100,11 +104,12 @@ def _compile(
 ) -> Programs:
     mesh = Mesh(np.array(devices), ("chains",)) if len(devices) > 1 else None
     data = jax.tree.unflatten(structure, shapes)
-    build = functools.partial(
-        _build, *batched(model, kernel, width, mesh), data, len(devices) * width
-    )
+
+    def build(suffix: str) -> cache.Built:
+        return _build(*batched(model, kernel, width, mesh, suffix), data, len(devices) * width)
+
     if mesh is not None:
-        return Programs(*build(), NamedSharding(mesh, PartitionSpec()))
+        return Programs(*build(""), NamedSharding(mesh, PartitionSpec()))
     about = model, name or kernel, str(structure), str(shapes), width, platform.on_cpu()
     with jax.enable_x64(True):
         return Programs(*cache.kept(build, about, devices[0]), None)

@@ -1,4 +1,7 @@
 import dataclasses
+import os
+import subprocess
+import sys
 
 import jax
 import numpy as np
@@ -22,7 +25,7 @@ def builds(*abouts):
     """How many of these requests had to build their programs."""
     made = []
 
-    def build():
+    def build(suffix):
         made.append(jax.jit(lambda a: a + 1).lower(np.float32(0)).compile())
         return made[-1], made[-1], "state"
 
@@ -62,3 +65,23 @@ def test_another_installation_has_entries_of_its_own(folder, monkeypatch):
 def test_nothing_is_kept_without_a_folder(folder):
     jax.config.update("jax_compilation_cache_dir", None)
     assert builds(("a",), ("a",)) == 2
+
+
+def test_new_processes_draw_the_same_whatever_the_cache_holds(tmp_path):
+    """The last process reads an entry that was written while JAX's own cache was full."""
+    code = (
+        "import jaxbnp;"
+        "model, y = jaxbnp.TanhAR(truncation=2), jaxbnp.simulate.ricker(20);"
+        "fit = jaxbnp.fit(model, y, chains=1, draws=4, warmup=2, sampler='gibbs');"
+        "print(fit.summary()['mean'].tolist())"
+    )
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
+    environment["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+
+    def draw():
+        return subprocess.check_output([sys.executable, "-c", code], env=environment)
+
+    first = draw()
+    (entry,) = tmp_path.glob("jaxbnp-*")
+    entry.unlink()
+    assert draw() == draw() == first
