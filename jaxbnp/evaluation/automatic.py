@@ -12,7 +12,7 @@ from jaxbnp.data.times import show
 from jaxbnp.data.transforms import Transform, as_transform
 from jaxbnp.errors import InputError, check_count, check_seed
 from jaxbnp.evaluation.breaks import find_break
-from jaxbnp.evaluation.candidates import candidates, linear_order
+from jaxbnp.evaluation.candidates import TRANSITIONS_AN_INPUT, candidates, linear_order
 from jaxbnp.evaluation.stacking import stacking_weights
 from jaxbnp.fitting import compile_ahead, plan, sample, warn_of_doubts
 from jaxbnp.models.base import MOST_LAGS, Model
@@ -23,7 +23,6 @@ from jaxbnp.results.stack import Stack, shared_rows, total_timing
 from jaxbnp.sampling.executors import as_executor, submitted
 from jaxbnp.sampling.progress import progress_bar
 
-_TRANSITIONS_A_LAG = 8
 # Of the weight, for fits since a break. The rest is a hedge against the old behaviour returning.
 _RECENT_SHARE = 0.8
 _SHORT = 512  # transitions
@@ -83,7 +82,7 @@ def _affordable_lags(series: Series, transform: Transform, max_lags: int) -> int
     values = transform.modelled(series.values)
     for lags in range(max_lags, 1, -1):
         complete = transitions(values, series.exog, tuple(range(1, lags + 1))).y
-        if len(complete) >= _TRANSITIONS_A_LAG * (lags + series.exog.shape[1]):
+        if len(complete) >= TRANSITIONS_AN_INPUT * (lags + series.exog.shape[1]):
             return lags
     return 1
 

@@ -4,22 +4,20 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxbnp.data.design import Transitions
-from jaxbnp.data.scaling import robust_scaling
+from jaxbnp.evaluation.candidates import TRANSITIONS_AN_INPUT, linear_design
 
 # The 1% point of the largest likelihood ratio for a change in two parameters, outside the first
 # and last 15% of a series (Andrews 1993).
 _CRITICAL, _TRIM = 15.6, 0.15
-_FEWEST_AFTER, _AFTER_AN_INPUT = 30, 8
+_FEWEST_AFTER = 30
 _MOST_TRIED = 200
 
 
 def find_break(series: Transitions) -> int | None:
     """The row of the series from which a linear autoregression has another intercept and scale."""
-    scaling, count = robust_scaling(series), len(series.y)
-    design = np.column_stack([np.ones(count), scaling.inputs(series.x)])
-    z = scaling.targets(series.x, series.y).clip(-scaling.limit, scaling.limit)
+    (design, z), count = linear_design(series), len(series.y)
     before = max(int(_TRIM * count), 10)
-    after = max(before, _FEWEST_AFTER, _AFTER_AN_INPUT * series.x.shape[1])
+    after = max(before, _FEWEST_AFTER, TRANSITIONS_AN_INPUT * series.x.shape[1])
     projection = np.linalg.pinv(design)
 
     def residuals(values: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:

@@ -1,6 +1,7 @@
 """Which models `auto` tries. Each costs a compilation, so the list is short."""
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxbnp.data.design import Transitions
 from jaxbnp.data.scaling import robust_scaling
@@ -10,6 +11,7 @@ from jaxbnp.models.gpmtd import GPMTD
 from jaxbnp.models.local_ar import LocalAR
 from jaxbnp.models.tanh_ar import TanhAR
 
+TRANSITIONS_AN_INPUT = 8  # the fewest with which to try a lag or covariate
 _TRUNCATION = 16  # ample under the default prior, and nearly twice as quick as 30
 
 
@@ -28,14 +30,21 @@ def candidates(series: Transitions) -> list[Model]:
     return list(dict.fromkeys(models))
 
 
-def linear_order(series: Transitions) -> int:
-    """The order of least AIC, with wild values pulled in."""
-    scaling, longest = robust_scaling(series), len(series.lags)
-    u = scaling.inputs(series.x)
+def linear_design(
+    series: Transitions,
+) -> tuple[Float[np.ndarray, "rows 1+inputs"], Float[np.ndarray, " rows"]]:
+    """The regressors and response of a linear autoregression, with wild values pulled in."""
+    scaling = robust_scaling(series)
     z = scaling.targets(series.x, series.y).clip(-scaling.limit, scaling.limit)
+    return np.column_stack([np.ones(len(z)), scaling.inputs(series.x)]), z
+
+
+def linear_order(series: Transitions) -> int:
+    """The order of least AIC."""
+    (whole, z), longest = linear_design(series), len(series.lags)
 
     def criterion(order: int) -> float:
-        design = np.column_stack([np.ones(len(z)), u[:, :order], u[:, longest:]])
+        design = np.delete(whole, np.s_[1 + order : 1 + longest], axis=1)
         residuals = z - design @ np.linalg.lstsq(design, z)[0]
         return len(z) * np.log(np.mean(residuals**2) + 1e-18) + 2 * order
 
