@@ -6,7 +6,8 @@ from scipy.special import softmax
 
 # The weights are the mode under a Dirichlet prior worth this many values in all. Plain stacking
 # (Yao, Vehtari, Simpson and Gelman 2018) is noisy among near equals, and the prior splits the tie.
-_PRIOR_VALUES = 2.0
+# It leans to the fits with the best total score, tempered because that total is noisy too.
+_PRIOR_VALUES, _TEMPER = 10.0, 0.2
 _LEAST_WEIGHT = 0.03  # a fit below this costs time in every result and changes none
 
 
@@ -23,8 +24,9 @@ def _maximise(log_scores: Float[np.ndarray, "points fits"]) -> Float[np.ndarray,
     """Expectation-maximisation. The objective is concave, so it finds the one maximum."""
     fits = log_scores.shape[1]
     densities, weights = softmax(log_scores, axis=1), np.full(fits, 1 / fits)
+    prior = _PRIOR_VALUES * softmax(_TEMPER * log_scores.sum(axis=0))
     for _ in range(5000):
-        shares = weights * ((1 / (densities @ weights)) @ densities) + _PRIOR_VALUES / fits
+        shares = weights * ((1 / (densities @ weights)) @ densities) + prior
         last, weights = weights, shares / shares.sum()
         if np.abs(weights - last).max() < 1e-8:
             break
