@@ -40,6 +40,8 @@ def kept(build: Callable[[str], Built], about: tuple, device: Any) -> Built:
     # An entry that is missing or damaged, or a folder that cannot be written, only costs time.
     with contextlib.suppress(Exception):
         *programs, state = pickle.loads(zlib.decompress(path.read_bytes()))
+        # Lowering a call to LAPACK is what links it. Without that, a loaded program would crash.
+        jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
         load = functools.partial(deserialize_and_load, execution_devices=[device])
         start, advance = (load(*program) for program in programs)
         return start, advance, state

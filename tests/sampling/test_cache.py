@@ -67,13 +67,20 @@ def test_nothing_is_kept_without_a_folder(folder):
     assert builds(("a",), ("a",)) == 2
 
 
-def test_new_processes_draw_the_same_whatever_the_cache_holds(tmp_path):
+@pytest.mark.parametrize(
+    "options",
+    [
+        "TanhAR(truncation=2), y, sampler='gibbs'",
+        pytest.param("DensityAR(2, gate='full'), y", marks=pytest.mark.study),
+        pytest.param("GPMTD(2), y", marks=pytest.mark.study),
+        pytest.param("LocalAR(2), y, observation=MeasurementError()", marks=pytest.mark.study),
+    ],
+)
+def test_new_processes_draw_the_same_whatever_the_cache_holds(tmp_path, options):
     """The last process reads an entry that was written while JAX's own cache was full."""
     code = (
-        "import jaxbnp;"
-        "model, y = jaxbnp.TanhAR(truncation=2), jaxbnp.simulate.ricker(20);"
-        "fit = jaxbnp.fit(model, y, chains=1, draws=4, warmup=2, sampler='gibbs');"
-        "print(fit.summary()['mean'].tolist())"
+        "from jaxbnp import *; y = simulate.ricker(20);"
+        f"print(fit({options}, chains=1, draws=4, warmup=2).summary()['mean'].tolist())"
     )
     environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
     environment["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
