@@ -3,12 +3,14 @@
 import contextlib
 import contextvars
 import functools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import Jaxpr, jaxprs_in_params
+from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 
 # What XLA can write as plain loops, once it is told to hand nothing to a library.
 _PLAIN = """
@@ -18,6 +20,7 @@ gt integer_pow iota is_finite jit le log log1p logistic lt max min mul ne neg no
 reduce_max reduce_or reduce_sum reshape rsqrt scan select_n sign sinh slice split sqrt square
 squeeze stack stop_gradient sub tanh transpose unstack while
 """.split()  # noqa: SIM905
+_LONG_SUM = 32
 _NO_LIBRARIES = contextvars.ContextVar("no_libraries", default=False)
 
 
@@ -67,6 +70,17 @@ def fused_if_plain(function: Callable[[], Any]) -> Any:
 
 def _is_plain(program: Jaxpr) -> bool:
     return all(
-        step.primitive.name in _PLAIN and all(map(_is_plain, jaxprs_in_params(step.params)))
+        step.primitive.name in _PLAIN
+        and not _is_wide_product(step)
+        and all(map(_is_plain, jaxprs_in_params(step.params)))
         for step in program.eqns
     )
+
+
+def _is_wide_product(step: JaxprEqn) -> bool:
+    """Two matrices with a long inner axis. As plain loops they take ten times as long."""
+    if step.primitive.name != "dot_general":
+        return False
+    left, right = (np.shape(operand.aval) for operand in step.invars)
+    inner = math.prod(left[axis] for axis in step.params["dimension_numbers"][0][0])
+    return _LONG_SUM < inner < min(math.prod(left), math.prod(right))

@@ -14,7 +14,7 @@ _Terms = Float[Array, "components rows"]
 
 _POWER = 8
 _MOST_LOG = 80.0  # of a float32, with room for a sum
-_MOST_VECTORS = 8
+_MOST_VECTORS = 32
 
 
 def single(tree: PyTree) -> PyTree:
