@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
-import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 
@@ -81,6 +80,6 @@ def _is_wide_product(step: JaxprEqn) -> bool:
     """Two matrices with a long inner axis. As plain loops they take ten times as long."""
     if step.primitive.name != "dot_general":
         return False
-    left, right = (np.shape(operand.aval) for operand in step.invars)
+    left, right = (getattr(operand.aval, "shape", ()) for operand in step.invars)
     inner = math.prod(left[axis] for axis in step.params["dimension_numbers"][0][0])
     return _LONG_SUM < inner < min(math.prod(left), math.prod(right))

@@ -38,12 +38,15 @@ def test_shares_are_a_softmax_far_beyond_the_range_of_a_float32():
     np.testing.assert_allclose(jax.jit(shares)(np.float32(logits), mask), wanted, atol=1e-4)
 
 
-@pytest.mark.parametrize(("step", "plain"), [(jnp.tanh, True), (jnp.linalg.cholesky, False)])
-def test_a_loop_is_fused_only_if_it_needs_no_library(step, plain):
+@pytest.mark.parametrize(
+    ("step", "size", "plain"),
+    [(jnp.tanh, 30, True), (jnp.tanh, 80, False), (jnp.linalg.cholesky, 30, False)],
+)
+def test_a_loop_is_fused_only_if_it_needs_no_library(step, size, plain):
     def loop(a):
         return jax.lax.fori_loop(0, 3, lambda _, b: step(a + b @ b.T / b.sum()), a)
 
-    a = np.eye(80) + 0.1
+    a = np.eye(size) + 0.1
     with compiler.tracing():
         lowered = jax.jit(lambda a: fused_if_plain(lambda: loop(a))).lower(a)
     assert ("xla_cpu_small_call" in lowered.as_text()) == plain
