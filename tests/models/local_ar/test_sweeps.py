@@ -122,44 +122,40 @@ def test_the_force_is_the_gradient_of_the_density(state):
     np.testing.assert_allclose(*both(*state[1:]), rtol=1e-3, atol=1e-3)
 
 
-@pytest.mark.usefixtures("x64")
-@pytest.mark.parametrize("sharpness", [1.0, 1e5])
-def test_the_likelihood_of_joining_is_exact_even_where_gates_underflow(state, sharpness):
+def joining(state, sharpness, quick):
+    """The likelihood of one more sub-model on each atom, by `quick` and by the model."""
     model, params, data = state
-    params = params | {"gate_precision": sharpness * params["gate_precision"]}
     others = np.array([2.0, 0, 1, 0, 1])
 
     @jax.jit
     def both(params):
-        log_gates = terms.log_gates(params, data.x)
-        both = jnp.stack([log_gates + terms.log_fits(params, data), log_gates])
         plain = jax.vmap(
             lambda shares: model.log_likelihood(params | {"shares": shares}, data).sum()
         )
-        return submodels.log_likelihood_of_joining(both, others, data.mask), plain(
-            others + np.eye(5)
-        )
+        return quick(params, others, data), plain(others + np.eye(5))
 
-    quick, plain = both(params)
+    return both(params | {"gate_precision": sharpness * params["gate_precision"]})
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("sharpness", [1.0, 1e5])
+def test_the_likelihood_of_joining_is_exact_even_where_gates_underflow(state, sharpness):
+    def in_logs(params, others, data):
+        log_gates = terms.log_gates(params, data.x)
+        both = jnp.stack([log_gates + terms.log_fits(params, data), log_gates])
+        return submodels.log_likelihood_of_joining(both, others, data.mask)
+
+    quick, plain = joining(state, sharpness, in_logs)
     np.testing.assert_allclose(quick - quick[0], plain - plain[0], atol=1e-6)
 
 
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize("sharpness", [1.0, 30.0, 1e5])
 def test_the_pools_likelihood_is_exact_or_refuses(state, sharpness):
-    model, params, data = state
-    params = params | {"gate_precision": sharpness * params["gate_precision"]}
-    others = np.array([2.0, 0, 1, 0, 1])
+    def pooled(params, others, data):
+        return pool.log_likelihood_of_joining(*pool.summands_of(params, data), others, data.mask)
 
-    @jax.jit
-    def both(params):
-        plain = jax.vmap(
-            lambda shares: model.log_likelihood(params | {"shares": shares}, data).sum()
-        )
-        quick = pool.log_likelihood_of_joining(*pool.summands_of(params, data), others, data.mask)
-        return quick, plain(others + np.eye(5))
-
-    quick, plain = both(params)
+    quick, plain = joining(state, sharpness, pooled)
     finite = ~np.isneginf(quick)
     assert finite.all() == (sharpness < 1e5)
     gaps = np.asarray(quick - plain)[finite]
