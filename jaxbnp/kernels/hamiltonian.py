@@ -33,12 +33,16 @@ class Hamiltonian:
     `force(params, data)`, if given, returns a function from the position to an approximate
     gradient, in float32 say, that drives the leapfrog steps. The exact density still decides
     acceptance, so an error in the force costs efficiency and never correctness.
+
+    `extra_mass` is added to every tuned mass. It slows the widest coordinates, which suits a
+    mixture: those of a light component turn narrow whenever it takes up some rows.
     """
 
     block: Block
     steps: int = 20
     target: float = 0.75
     force: Callable[[Params, Data], Force] | None = None
+    extra_mass: float = 0.0
 
     def init(self, params: Params, data: Data) -> Tuning:
         flat, _ = ravel_pytree(self.block.read(params, data))
@@ -63,9 +67,8 @@ class Hamiltonian:
         # Jitter breaks periodic orbits. Its long lower tail lets a chain leave a stiff region.
         jitter = jnp.exp(-2.5 * jax.random.uniform(jitter_key, (), start.dtype) ** 3)
         size = step_size(tuning.step, clock) * jitter
-        end, acceptance = _move(
-            move_key, start, log_density, gradient, size, tuning.log_mass, self.steps
-        )
+        mass = jnp.exp(tuning.log_mass) + self.extra_mass
+        end, acceptance = _move(move_key, start, log_density, gradient, size, mass, self.steps)
         params = updated(params, self.block.write(unflatten(end.position), params, data))
         tuning = Tuning(
             tune_step(tuning.step, acceptance, self.target, clock.adapting),
@@ -80,7 +83,7 @@ def _move(
     log_density: Callable[[Array], Array],
     gradient: Callable[[Array], Array],
     size: Float[Array, ""],
-    log_mass: Float[Array, " coordinates"],
+    mass: Float[Array, " coordinates"],
     steps: int,
 ) -> Any:
     """One BlackJAX transition that evaluates the density only at the two ends of the path."""
@@ -92,7 +95,7 @@ def _move(
 
     guide.defjvp(lambda position, tangent: (guide(*position), gradient(*position) @ tangent[0]))
 
-    metric = metrics.default_metric(jnp.exp(-log_mass))
+    metric = metrics.default_metric(1 / mass)
     leapfrog = integrators.velocity_verlet(guide, metric.kinetic_energy)
     momentum_key, accept_key = jax.random.split(key)
     momentum = metric.sample_momentum(momentum_key, start)

@@ -4,10 +4,13 @@ A force may be approximate, since the exact density decides acceptance. These ar
 CPU, where a product with a vector is several times quicker than a reduction or a thin matrix.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
+from jaxbnp.numerics import platform
 from jaxbnp.numerics.blocks import sum_blocks
 
 _Terms = Float[Array, "components rows"]
@@ -15,6 +18,8 @@ _Terms = Float[Array, "components rows"]
 _POWER = 8
 _MOST_LOG = 80.0  # of a float32, with room for a sum
 _MOST_VECTORS = 32
+_LEADS = (8, 12, 18)  # each adds to the time of compiling
+_WITNESSES = 6
 
 
 def single(tree: PyTree) -> PyTree:
@@ -52,17 +57,41 @@ def gated_gradient(
     gate_features: Float[Array, "gate_features rows"],
     line_features: Float[Array, "line_features rows"],
     mask: Float[Array, " rows"],
+    peaks: Float[Array, " components"] | None = None,
 ) -> tuple[Array, Array, Array]:
     """The gradient, in its first three arguments, of a gated mixture's log-likelihood.
 
     The log gates are `gate @ gate_features`, the standardised residuals `line @ line_features`, and
-    `height` is minus the log of the noise's standard deviation.
+    `height` is minus the log of the noise's standard deviation. Given `peaks`, the largest value of
+    each log gate, the CPU skips the trailing components that are too light to matter.
     """
 
-    def sums(of_gate: Array, of_line: Array, mask: Array) -> tuple[Array, Array, Array]:
-        gates, residuals = gate @ of_gate, line @ of_line
-        after = shares(gates + height - 0.5 * residuals**2, mask)
-        by_gate = project(after - shares(gates, mask), of_gate)
-        return by_gate, -project(after * residuals, of_line), (after @ mask)[:, None]
+    def logits(lead: int, of_gate: Array, of_line: Array) -> tuple[_Terms, _Terms, _Terms]:
+        gates, residuals = gate[:lead] @ of_gate, line[:lead] @ of_line
+        return gates, gates + height[:lead] - 0.5 * residuals**2, residuals
 
-    return sum_blocks(sums, gate_features, line_features, mask)
+    def sums(lead: int, of_gate: Array, of_line: Array, mask: Array) -> tuple[Array, ...]:
+        gates, joint, residuals = logits(lead, of_gate, of_line)
+        after = shares(joint, mask)
+        by_gate = project(after - shares(gates, mask), of_gate)
+        totals = by_gate, -project(after * residuals, of_line), (after @ mask)[:, None]
+        return tuple(jnp.pad(total, ((0, len(gate) - lead), (0, 0))) for total in totals)
+
+    leads = [lead for lead in _LEADS if lead < 0.7 * len(gate)] + [len(gate)]
+
+    def of_block(*rows: Array) -> tuple[Array, ...]:
+        if peaks is None or len(leads) == 1 or not platform.on_cpu():
+            return sums(len(gate), *rows)
+        gates, joint, _ = logits(_WITNESSES, *rows[:2])
+        reach = jnp.maximum(_reach(gates, rows[2]), _reach(joint, rows[2]) + height[:, 0])
+        needed = jnp.where(peaks + reach < 0, 0, jnp.arange(len(gate))).max()
+        branch = sum((needed >= lead).astype(jnp.int32) for lead in leads[:-1])
+        return jax.lax.switch(branch, [functools.partial(sums, lead) for lead in leads], *rows)
+
+    return sum_blocks(of_block, gate_features, line_features, mask)
+
+
+def _reach(logits: _Terms, mask: Float[Array, " rows"]) -> Float[Array, ""]:
+    """A bound on the log of the rows' worth that a further, flat logit of zero would take."""
+    best = functools.reduce(jnp.maximum, logits)
+    return jnp.log(jnp.exp(-best.clip(min=-_MOST_LOG)) @ mask)

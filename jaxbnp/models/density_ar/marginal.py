@@ -119,24 +119,25 @@ def force(form: Form, params: Params, data: Data) -> Force:
     residual_features = jnp.concatenate([jnp.ones_like(y), x, y])
     floor = {"noise_floor": params["noise_floor"].astype(jnp.float32)}
 
-    def coefficients(position: Position) -> tuple[Array, ...]:
+    def coefficients(position: Position) -> tuple[tuple[Array, ...], Array]:
         own = write(form, position, floor, data) | floor
         parts = components(form, own)
         precision = jax.lax.rsqrt(parts.noise_var)[:, None]
         line = jnp.column_stack([parts.intercept(), parts.slope, -jnp.ones_like(parts.level)])
-        gate = _gate_coefficients(form, parts, sticks.log_weights(own["log_leftover"]))
-        return gate, line * precision, jnp.log(precision), _log_prior(form, position)
+        peaks = sticks.log_weights(own["log_leftover"]) - 0.5 * jnp.log(parts.gate_var).sum(axis=1)
+        gate = _gate_coefficients(form, parts, peaks)
+        return (gate, line * precision, jnp.log(precision), _log_prior(form, position)), peaks
 
     def gradient(position: Position) -> Position:
-        (gate, line, log_precision, _), pull_back = jax.vjp(coefficients, single(position))
-        totals = gated_gradient(gate, line, log_precision, gate_features, residual_features, mask)
+        (*own, _), pull_back, peaks = jax.vjp(coefficients, single(position), has_aux=True)
+        totals = gated_gradient(*own, gate_features, residual_features, mask, peaks)
         return pull_back((*totals, jnp.float32(1)))[0]
 
     return gradient
 
 
 def _gate_coefficients(
-    form: Form, parts: Components, log_weights: Float[Array, " components"]
+    form: Form, parts: Components, peaks: Float[Array, " components"]
 ) -> Float[Array, "components features"]:
     if parts.gate_factor is None:
         linear, quadratic = parts.gate_mean / parts.gate_var, -0.5 / parts.gate_var
@@ -149,5 +150,5 @@ def _gate_coefficients(
             precision[:, rows, columns]
             * np.where(rows == columns, -0.5, -1).astype(np.float32)[None]
         )
-    constant = log_weights - 0.5 * (linear * parts.gate_mean + jnp.log(parts.gate_var)).sum(axis=1)
+    constant = peaks - 0.5 * (linear * parts.gate_mean).sum(axis=1)
     return jnp.column_stack([constant, linear, quadratic])

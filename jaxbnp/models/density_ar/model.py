@@ -30,7 +30,8 @@ from jaxbnp.models.density_ar.prior import DensityARPrior, Form, log_prior, samp
 from jaxbnp.numerics.mixture import Mixture
 
 # The concentration diffuses slowly, so one long path moves it further than two short ones.
-_LEAPFROG_STEPS = 90
+_LEAPFROG_STEPS = 60
+_EXTRA_MASS = 20.0
 _ACCEPTANCE = 0.8
 _MOST_FULL_INPUTS = 20  # a full gate has inputs² / 2 parameters
 
@@ -108,8 +109,9 @@ class DensityAR(Model):
                 concentration=concentration,
             )
         force = self._bound(marginal.force)
+        path = Hamiltonian(self.start_block(), _LEAPFROG_STEPS, _ACCEPTANCE, force, _EXTRA_MASS)
         return Sweep(
-            hamiltonian=Hamiltonian(self.start_block(), _LEAPFROG_STEPS, _ACCEPTANCE, force),
+            hamiltonian=path,
             allocations=step(conditionals.draw_allocations),
             base_measure=step(conditionals.draw_base_measure, collapsed=not self.stationary),
             **regression,
