@@ -68,8 +68,6 @@ def cross_products(
     """columns' columns over each component's rows."""
 
     def of_block(columns: Array, own: Array) -> Array:
-        pairs = (columns[:, None] * columns[None]).reshape(-1, len(own))
-        return jax.nn.one_hot(own, components, dtype=pairs.dtype, axis=0) @ pairs.T
+        return jax.ops.segment_sum(columns.T[:, :, None] * columns.T[:, None], own, components)
 
-    size, own = columns.shape[1], jnp.where(data.mask, allocation, components)
-    return sum_blocks(of_block, columns.T, own).reshape(components, size, size)
+    return sum_blocks(of_block, columns.T, jnp.where(data.mask, allocation, components))

@@ -1,5 +1,6 @@
 """BlackJAX Hamiltonian Monte Carlo on a block, for use within Gibbs."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -34,15 +35,15 @@ class Hamiltonian:
     gradient, in float32 say, that drives the leapfrog steps. The exact density still decides
     acceptance, so an error in the force costs efficiency and never correctness.
 
-    `extra_mass` is added to every tuned mass. It slows the widest coordinates, which suits a
-    mixture: those of a light component turn narrow whenever it takes up some rows.
+    No coordinate moves much further than `stride` in one step. That suits a mixture, where the wide
+    coordinates of a light component turn narrow whenever it takes up some rows.
     """
 
     block: Block
     steps: int = 20
     target: float = 0.75
     force: Callable[[Params, Data], Force] | None = None
-    extra_mass: float = 0.0
+    stride: float = math.inf
 
     def init(self, params: Params, data: Data) -> Tuning:
         flat, _ = ravel_pytree(self.block.read(params, data))
@@ -66,9 +67,8 @@ class Hamiltonian:
         jitter_key, move_key = jax.random.split(key)
         # Jitter breaks periodic orbits. Its long lower tail lets a chain leave a stiff region.
         jitter = jnp.exp(-2.5 * jax.random.uniform(jitter_key, (), start.dtype) ** 3)
-        size = step_size(tuning.step, clock) * jitter
-        mass = jnp.exp(tuning.log_mass) + self.extra_mass
-        end, acceptance = _move(move_key, start, log_density, gradient, size, mass, self.steps)
+        mass = jnp.exp(tuning.log_mass) / step_size(tuning.step, clock) ** 2 + self.stride**-2
+        end, acceptance = _move(move_key, start, log_density, gradient, jitter, mass, self.steps)
         params = updated(params, self.block.write(unflatten(end.position), params, data))
         tuning = Tuning(
             tune_step(tuning.step, acceptance, self.target, clock.adapting),

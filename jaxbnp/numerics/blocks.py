@@ -1,16 +1,17 @@
-"""Work on a long series a block of rows at a time.
+"""Work on part of an array of components by rows, on the CPU. An accelerator takes it whole.
 
-An array of every component by every row outgrows the CPU's cache at a few thousand rows, and each
-row then costs several times as much. An accelerator takes all the rows at once.
+The array outgrows the cache at a few thousand rows, and each row then costs several times as much.
+And most components of a mixture have no weight to speak of.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, PyTree, Shaped
+from jaxtyping import Array, Int, PyTree, Shaped
 
 from jaxbnp.numerics import platform
 
@@ -31,6 +32,18 @@ def map_blocks(
     """`function(*arrays)`, for a function that gives a value for each row by itself."""
     blocks = _split(arrays)
     return function(*arrays) if blocks is None else _each(function, blocks).ravel()
+
+
+def on_leading(
+    function: Callable[[int], PyTree], needed: Int[Array, ""], leads: tuple[int, ...], size: int
+) -> PyTree:
+    """`function(lead)` for the first of `leads` that is at least `needed`, or else for `size`.
+
+    Each lead adds to the time of compiling, so those that would save little are left out.
+    """
+    leads = tuple(lead for lead in leads if lead < 0.7 * size and platform.on_cpu())
+    branches = [functools.partial(function, lead) for lead in (*leads, size)]
+    return jax.lax.switch(sum((needed > lead).astype(jnp.int32) for lead in leads), branches)
 
 
 def _each(function: Callable[..., PyTree], blocks: list[Array]) -> Any:

@@ -5,20 +5,22 @@ CPU, where a product with a vector is several times quicker than a reduction or 
 """
 
 import functools
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PyTree
+from jaxtyping import Array, Float, Int, PyTree
 
-from jaxbnp.numerics import platform
-from jaxbnp.numerics.blocks import sum_blocks
+from jaxbnp.numerics.blocks import on_leading, sum_blocks
 
 _Terms = Float[Array, "components rows"]
+_Features = Float[Array, "features rows"]
+_Mask = Float[Array, " rows"]
 
 _POWER = 8
 _MOST_LOG = 80.0  # of a float32, with room for a sum
 _MOST_VECTORS = 32
-_LEADS = (8, 12, 18)  # each adds to the time of compiling
 _WITNESSES = 6
 
 
@@ -27,7 +29,7 @@ def single(tree: PyTree) -> PyTree:
     return jax.tree.map(lambda a: jnp.asarray(a, "float32" if a.dtype.kind == "f" else None), tree)
 
 
-def shares(logits: _Terms, mask: Float[Array, " rows"]) -> _Terms:
+def shares(logits: _Terms, mask: _Mask) -> _Terms:
     """The softmax over components, times the mask. A row with no logit above -600 gets zeros.
 
     Taking out each row's largest logit would double the cost. Eighth roots of the weights need no
@@ -41,57 +43,73 @@ def shares(logits: _Terms, mask: Float[Array, " rows"]) -> _Terms:
     return weights * (jnp.where(mean > jnp.exp(3 - _MOST_LOG), mask, 0) / (ones @ weights))[None]
 
 
-def project(
-    terms: _Terms, features: Float[Array, "features rows"]
-) -> Float[Array, "components features"]:
+def project(terms: _Terms, features: _Features) -> Float[Array, "components features"]:
     """`terms @ features.T`."""
     if len(features) > _MOST_VECTORS:
         return terms @ features.T
     return jnp.stack([terms @ feature for feature in features], axis=1)
 
 
-def gated_gradient(
-    gate: Float[Array, "components gate_features"],
-    line: Float[Array, "components line_features"],
-    height: Float[Array, "components 1"],
-    gate_features: Float[Array, "gate_features rows"],
-    line_features: Float[Array, "line_features rows"],
-    mask: Float[Array, " rows"],
-    peaks: Float[Array, " components"] | None = None,
-) -> tuple[Array, Array, Array]:
-    """The gradient, in its first three arguments, of a gated mixture's log-likelihood.
+class Gated(NamedTuple):
+    """A gated mixture whose log gates are `gate @ gate_features`, and whose standardised residuals
+    are `line @ line_features`. `height` is minus the log of the noise's standard deviation."""
 
-    The log gates are `gate @ gate_features`, the standardised residuals `line @ line_features`, and
-    `height` is minus the log of the noise's standard deviation. Given `peaks`, the largest value of
-    each log gate, the CPU skips the trailing components that are too light to matter.
+    gate: Float[Array, "components gate_features"]
+    line: Float[Array, "components line_features"]
+    height: Float[Array, "components 1"]
+
+    def first(self, count: int) -> "Gated":
+        return Gated(*(field[:count] for field in self))
+
+    def logits(self, of_gate: _Features, of_line: _Features) -> tuple[_Terms, _Terms, _Terms]:
+        """The log gates, those plus the log densities of the response, and the residuals."""
+        gates, residuals = self.gate @ of_gate, self.line @ of_line
+        return gates, gates + self.height - 0.5 * residuals**2, residuals
+
+
+def gated_gradient(
+    mixture: Gated,
+    rows: tuple[_Features, _Features, _Mask],
+    needed: Callable[[_Features, _Features, _Mask], Int[Array, ""]],
+    leads: tuple[int, ...],
+) -> Gated:
+    """The gradient of the log-likelihood of `rows`: the gates' features, the lines' and a mask.
+
+    `needed` says how many components matter to some rows. The rest may be skipped: see
+    `on_leading`.
+    """
+    size = len(mixture.gate)
+
+    def of_block(of_gate: _Features, of_line: _Features, mask: _Mask) -> Gated:
+        def sums(lead: int) -> Gated:
+            gates, joint, residuals = mixture.first(lead).logits(of_gate, of_line)
+            after = shares(joint, mask)
+            by_gate = project(after - shares(gates, mask), of_gate)
+            totals = by_gate, -project(after * residuals, of_line), (after @ mask)[:, None]
+            return Gated(*(jnp.pad(total, ((0, size - lead), (0, 0))) for total in totals))
+
+        return on_leading(sums, needed(of_gate, of_line, mask), leads, size)
+
+    return sum_blocks(of_block, *rows)
+
+
+def count_heavy(
+    mixture: Gated,
+    peaks: Float[Array, " components"],
+    of_gate: _Features,
+    of_line: _Features,
+    mask: _Mask,
+) -> Int[Array, ""]:
+    """How many components come before those that could not take one row's worth from the first few.
+
+    `peaks` holds the largest value of each log gate.
     """
 
-    def logits(lead: int, of_gate: Array, of_line: Array) -> tuple[_Terms, _Terms, _Terms]:
-        gates, residuals = gate[:lead] @ of_gate, line[:lead] @ of_line
-        return gates, gates + height[:lead] - 0.5 * residuals**2, residuals
+    def reach(logits: _Terms) -> Float[Array, ""]:
+        """A bound on the log of the rows' worth that a further, flat logit of zero would take."""
+        best = functools.reduce(jnp.maximum, logits)
+        return jnp.log(jnp.exp(-best.clip(min=-_MOST_LOG)) @ mask)
 
-    def sums(lead: int, of_gate: Array, of_line: Array, mask: Array) -> tuple[Array, ...]:
-        gates, joint, residuals = logits(lead, of_gate, of_line)
-        after = shares(joint, mask)
-        by_gate = project(after - shares(gates, mask), of_gate)
-        totals = by_gate, -project(after * residuals, of_line), (after @ mask)[:, None]
-        return tuple(jnp.pad(total, ((0, len(gate) - lead), (0, 0))) for total in totals)
-
-    leads = [lead for lead in _LEADS if lead < 0.7 * len(gate)] + [len(gate)]
-
-    def of_block(*rows: Array) -> tuple[Array, ...]:
-        if peaks is None or len(leads) == 1 or not platform.on_cpu():
-            return sums(len(gate), *rows)
-        gates, joint, _ = logits(_WITNESSES, *rows[:2])
-        reach = jnp.maximum(_reach(gates, rows[2]), _reach(joint, rows[2]) + height[:, 0])
-        needed = jnp.where(peaks + reach < 0, 0, jnp.arange(len(gate))).max()
-        branch = sum((needed >= lead).astype(jnp.int32) for lead in leads[:-1])
-        return jax.lax.switch(branch, [functools.partial(sums, lead) for lead in leads], *rows)
-
-    return sum_blocks(of_block, gate_features, line_features, mask)
-
-
-def _reach(logits: _Terms, mask: Float[Array, " rows"]) -> Float[Array, ""]:
-    """A bound on the log of the rows' worth that a further, flat logit of zero would take."""
-    best = functools.reduce(jnp.maximum, logits)
-    return jnp.log(jnp.exp(-best.clip(min=-_MOST_LOG)) @ mask)
+    gates, joint, _ = mixture.first(_WITNESSES).logits(of_gate, of_line)
+    light = peaks + jnp.maximum(reach(gates), reach(joint) + mixture.height[:, 0]) < 0
+    return jnp.where(light, 0, 1 + jnp.arange(len(peaks))).max()

@@ -44,6 +44,7 @@ SLOPE = Block(
 KERNELS = {
     "random walk": RandomWalk(SLOPE),
     "hamiltonian": Hamiltonian(SLOPE, steps=3),
+    "short strides": Hamiltonian(SLOPE, steps=3, stride=0.1),
     "wrong force": Hamiltonian(SLOPE, steps=3, force=lambda params, data: lambda b: -2 * b),
     "independence": Independence(
         SLOPE, lambda key, *_: 0.3 + jax.random.normal(key), lambda b, *_: -((b - 0.3) ** 2) / 2

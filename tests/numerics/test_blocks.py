@@ -6,9 +6,9 @@ from scipy.special import softmax
 
 from jaxbnp.data.design import pad
 from jaxbnp.kernels import allocations
-from jaxbnp.numerics.blocks import map_blocks, sum_blocks
+from jaxbnp.numerics.blocks import map_blocks, on_leading, sum_blocks
 from jaxbnp.numerics.fused import fused_if_plain
-from jaxbnp.numerics.single import shares
+from jaxbnp.numerics.single import Gated, count_heavy, gated_gradient, shares
 from jaxbnp.sampling import compiler
 
 pytestmark = [pytest.mark.quick, pytest.mark.usefixtures("x64")]
@@ -20,6 +20,30 @@ def test_blocks_give_what_the_whole_would(rows):
     a, b = rng.normal(size=(3, rows)), rng.normal(size=rows)
     np.testing.assert_allclose(sum_blocks(jnp.matmul, a, b), a @ b)
     np.testing.assert_allclose(map_blocks(lambda a, b: a.sum(0) * b, a, b), a.sum(0) * b)
+
+
+def test_the_smallest_lead_that_is_enough_is_taken():
+    taken = jax.jit(lambda needed: on_leading(jnp.int32, needed, (4, 6, 9), 10))
+    assert [taken(needed) for needed in (1, 4, 5, 6, 7, 10)] == [4, 4, 6, 6, 10, 10]
+
+
+@pytest.mark.parametrize("heavy", [7, 8, 9, 20])
+def test_skipping_light_components_leaves_the_gradient_as_it_is(heavy):
+    rng = np.random.default_rng(heavy)
+    x, y = rng.normal(size=(2, 64))
+    rows = np.stack([x**0, x, x**2]), np.stack([x**0, x, y]), np.ones(64)
+    peaks, center = np.where(np.arange(20) < heavy, 0.0, -30.0), rng.normal(size=20)
+    gate = np.column_stack([peaks - center**2 / 2, center, np.full(20, -0.5)])
+    mixture = Gated(gate, rng.normal(size=(20, 3)), np.zeros((20, 1)))
+
+    def log_likelihood(mixture):
+        gates, joint, _ = mixture.logits(*rows[:2])
+        return (jax.nn.logsumexp(joint, axis=0) - jax.nn.logsumexp(gates, axis=0)).sum()
+
+    assert count_heavy(mixture, peaks, *rows) == heavy
+    found = jax.jit(lambda own: gated_gradient(own, rows, lambda *_: jnp.int32(heavy), (8,)))
+    exact = jax.jit(jax.grad(log_likelihood))(mixture)
+    np.testing.assert_allclose(np.hstack(found(mixture)), np.hstack(exact), atol=1e-6)
 
 
 @pytest.mark.parametrize("rows", [30, 600])

@@ -4,6 +4,8 @@ The coordinates have about unit scale under the prior. Empty components follow t
 hyperparameters, and the later sticks follow the concentration, instead of pinning them.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,11 +20,13 @@ from jaxbnp.kernels.hamiltonian import Force
 from jaxbnp.models.density_ar.density import Components, components
 from jaxbnp.models.density_ar.prior import SPREAD_SHAPE, Atoms, Form
 from jaxbnp.numerics.densities import normal_logpdf
-from jaxbnp.numerics.single import gated_gradient, single
+from jaxbnp.numerics.single import Gated, count_heavy, gated_gradient, single
 
 # Standard normals (`center`, `locations`) and the logs of gamma variates (the rest).
 Position = dict[str, Array]
 _Terms = Float[Array, "components rows"]
+
+_LEADS = (8, 12, 18)
 
 
 def read(form: Form, params: Params, data: Data) -> Position:
@@ -116,22 +120,25 @@ def force(form: Form, params: Params, data: Data) -> Force:
     x, y, mask = (jnp.asarray(a, jnp.float32) for a in (data.x.T, data.y[None], data.mask))
     products = (x[:, None] * x[None])[np.triu_indices(form.inputs)] if form.full else x**2
     gate_features = jnp.concatenate([jnp.ones_like(y), x, products])
-    residual_features = jnp.concatenate([jnp.ones_like(y), x, y])
+    rows = gate_features, jnp.concatenate([jnp.ones_like(y), x, y]), mask
     floor = {"noise_floor": params["noise_floor"].astype(jnp.float32)}
 
-    def coefficients(position: Position) -> tuple[tuple[Array, ...], Array]:
+    def coefficients(position: Position) -> tuple[tuple[Gated, Array], Array]:
         own = write(form, position, floor, data) | floor
         parts = components(form, own)
         precision = jax.lax.rsqrt(parts.noise_var)[:, None]
         line = jnp.column_stack([parts.intercept(), parts.slope, -jnp.ones_like(parts.level)])
         peaks = sticks.log_weights(own["log_leftover"]) - 0.5 * jnp.log(parts.gate_var).sum(axis=1)
         gate = _gate_coefficients(form, parts, peaks)
-        return (gate, line * precision, jnp.log(precision), _log_prior(form, position)), peaks
+        return (
+            Gated(gate, line * precision, jnp.log(precision)),
+            _log_prior(form, position),
+        ), peaks
 
     def gradient(position: Position) -> Position:
-        (*own, _), pull_back, peaks = jax.vjp(coefficients, single(position), has_aux=True)
-        totals = gated_gradient(*own, gate_features, residual_features, mask, peaks)
-        return pull_back((*totals, jnp.float32(1)))[0]
+        (mixture, _), pull_back, peaks = jax.vjp(coefficients, single(position), has_aux=True)
+        needed = functools.partial(count_heavy, mixture, peaks)
+        return pull_back((gated_gradient(mixture, rows, needed, _LEADS), jnp.float32(1)))[0]
 
     return gradient
 

@@ -31,7 +31,7 @@ from jaxbnp.numerics.mixture import Mixture
 
 # The concentration diffuses slowly, so one long path moves it further than two short ones.
 _LEAPFROG_STEPS = 60
-_EXTRA_MASS = 20.0
+_STRIDE = 0.07
 _ACCEPTANCE = 0.8
 _MOST_FULL_INPUTS = 20  # a full gate has inputs² / 2 parameters
 
@@ -109,7 +109,7 @@ class DensityAR(Model):
                 concentration=concentration,
             )
         force = self._bound(marginal.force)
-        path = Hamiltonian(self.start_block(), _LEAPFROG_STEPS, _ACCEPTANCE, force, _EXTRA_MASS)
+        path = Hamiltonian(self.start_block(), _LEAPFROG_STEPS, _ACCEPTANCE, force, _STRIDE)
         return Sweep(
             hamiltonian=path,
             allocations=step(conditionals.draw_allocations),

@@ -10,19 +10,21 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Block, Params
 from jaxbnp.kernels.hamiltonian import Force
 from jaxbnp.models.local_ar import terms
 from jaxbnp.models.local_ar.gates import root_scales
-from jaxbnp.numerics.single import gated_gradient, single
+from jaxbnp.numerics.blocks import on_leading
+from jaxbnp.numerics.single import Gated, gated_gradient, single
 from jaxbnp.numerics.wishart import diagonal_df
 
 Position = dict[str, Array]
 
 _NO_SHARE = -1e4  # a log share that stands for that of zero
+_LEADS = (4, 6, 12)
 
 
 class _Units(NamedTuple):
@@ -96,7 +98,19 @@ def _write(position: Position, params: Params, data: Data) -> Params:
 
 def _log_density(position: Position, params: Params, data: Data) -> Float[Array, ""]:
     values, log_prior = _values(position, _units(params, data), params, data)
-    return log_prior + terms.log_likelihood(params | values, data).sum()
+    params, (order, used) = params | values, _used_first(params)
+
+    def log_likelihood(lead: int) -> Float[Array, ""]:
+        first = {name: params[name][order[:lead]] for name in terms.ATOM_FIELDS}
+        return terms.log_likelihood(params | first, data).sum()
+
+    return log_prior + on_leading(log_likelihood, used, _LEADS, len(order))
+
+
+def _used_first(params: Params) -> tuple[Int[Array, " atoms"], Int[Array, ""]]:
+    """An order of the atoms that starts with those in use, and their number."""
+    used = params["shares"] > 0
+    return jnp.argsort(~used), used.sum()
 
 
 BLOCK = Block(_read, _write, _log_density)
@@ -110,15 +124,19 @@ def force(params: Params, data: Data) -> Force:
     offsets = jnp.zeros((len(params["shares"]), len(gate_features)), jnp.float32)
     offsets = offsets.at[:, 0].set(terms.log_shares(params).clip(min=_NO_SHARE))
 
-    def coefficients(position: Position) -> tuple[Array, ...]:
+    rows, (order, used) = (gate_features, line_features, mask), _used_first(params)
+    sort = jax.nn.one_hot(order, len(order), dtype=jnp.float32)
+
+    def coefficients(position: Position) -> tuple[Gated, Array]:
         own, log_prior = _values(position, units, params, data)
         per_sd = jax.lax.rsqrt(terms.noise_var(params | own))[:, None]
         line = jnp.pad(own["coef"], ((0, 0), (0, 1)), constant_values=-1) * per_sd
-        return offsets + terms.gate_lines(own), line, jnp.log(per_sd), log_prior
+        fields = offsets + terms.gate_lines(own), line, jnp.log(per_sd)
+        return Gated(*(sort @ field for field in fields)), log_prior
 
     def gradient(position: Position) -> Position:
-        (gate, line, height, _), pull_back = jax.vjp(coefficients, single(position))
-        totals = gated_gradient(gate, line, height, gate_features, line_features, mask)
-        return pull_back((*totals, jnp.float32(1)))[0]
+        (mixture, _), pull_back = jax.vjp(coefficients, single(position))
+        totals = gated_gradient(mixture, rows, lambda *_: used, _LEADS)
+        return pull_back((totals, jnp.float32(1)))[0]
 
     return gradient

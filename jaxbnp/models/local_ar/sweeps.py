@@ -15,8 +15,7 @@ from jaxbnp.kernels import Hamiltonian, Sweep, allocations, gibbs
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.local_ar import gates, marginal, pool, regressions, submodels, terms
 
-_MOVES = 8
-_SPARES = 14
+_MOVES = 16
 _LEAPFROG_STEPS = 12
 _OVERSHOOT = 0.7
 
@@ -38,7 +37,7 @@ def paper_sweep() -> Sweep:
 def auto_sweep() -> Sweep:
     return Sweep(
         labels=gibbs(_rotate_labels),
-        submodels=gibbs(functools.partial(pool.draw_shares, moves=_MOVES, spares=_SPARES)),
+        submodels=gibbs(functools.partial(pool.draw_shares, moves=_MOVES)),
         concentration=gibbs(submodels.draw_concentration),
         gates=Hamiltonian(marginal.BLOCK, _LEAPFROG_STEPS, force=marginal.force),
         allocations=gibbs(_allocate),

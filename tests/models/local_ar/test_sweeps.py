@@ -19,7 +19,7 @@ study = pytest.mark.study
 @pytest.mark.parametrize(
     ("sampler", "harmonic", "prior", "size"),
     [
-        ("auto", False, "default", 4),
+        ("auto", False, "default", 7),
         ("gibbs", True, "paper", 4),
         pytest.param("gibbs", False, "default", 4, marks=study),
         pytest.param("auto", True, "default", 4, marks=study),
@@ -112,14 +112,35 @@ def state():
 
 @pytest.mark.quick
 @pytest.mark.usefixtures("x64")
-def test_the_force_is_the_gradient_of_the_density(state):
+def test_the_force_is_the_gradient_of_the_density_however_many_atoms_are_in_use(state):
+    model, data = LocalAR(3, submodels=7), state[2]
+
     @jax.jit
-    def both(params, data):
+    def both(shares):
+        params = model.sample_prior(make_key(1), data) | {"shares": shares}
         position = marginal.BLOCK.read(params, data)
         exact = jax.grad(marginal.BLOCK.log_density)(position, params, data)
         return ravel_pytree(marginal.force(params, data)(position))[0], ravel_pytree(exact)[0]
 
-    np.testing.assert_allclose(*both(*state[1:]), rtol=1e-3, atol=1e-3)
+    for shares in [0, 0, 0, 0, 0, 0, 7], [0, 2, 0, 1, 0, 3, 1], [1, 2, 0, 1, 0, 2, 1]:
+        np.testing.assert_allclose(*both(np.float64(shares)), rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.usefixtures("x64")
+def test_the_blocks_density_heeds_every_atom_in_use(state):
+    model, data = LocalAR(3, submodels=7), state[2]
+
+    @jax.jit
+    def gap(shares):
+        params = model.sample_prior(make_key(1), data) | {"shares": shares}
+        position = marginal.BLOCK.read(params, data)
+        moved = data._replace(y=data.y + 1)
+        own = [marginal.BLOCK.log_density(position, params, rows) for rows in (data, moved)]
+        whole = [model.log_likelihood(params, rows).sum() for rows in (data, moved)]
+        return own[0] - own[1], whole[0] - whole[1]
+
+    for shares in [0, 2, 0, 1, 0, 3, 1], [1, 2, 0, 1, 0, 2, 1]:
+        np.testing.assert_allclose(*gap(np.float64(shares)))
 
 
 def joining(state, sharpness, quick):
@@ -153,7 +174,7 @@ def test_the_likelihood_of_joining_is_exact_even_where_gates_underflow(state, sh
 @pytest.mark.parametrize("sharpness", [1.0, 30.0, 1e5])
 def test_the_pools_likelihood_is_exact_or_refuses(state, sharpness):
     def pooled(params, others, data):
-        return pool.log_likelihood_of_joining(*pool.summands_of(params, data), others, data.mask)
+        return pool.log_likelihood_of_joining(*pool.summands_of(params, data), others)
 
     quick, plain = joining(state, sharpness, pooled)
     finite = ~np.isneginf(quick)
