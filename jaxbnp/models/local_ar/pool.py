@@ -17,6 +17,7 @@ from jaxbnp.kernels.base import Params
 from jaxbnp.models.local_ar import terms
 from jaxbnp.models.local_ar.submodels import urn
 from jaxbnp.numerics.blocks import sum_blocks
+from jaxbnp.numerics.fused import fused_if_plain
 from jaxbnp.numerics.variates import open_uniform
 
 _Atoms = Float[Array, " atoms"]
@@ -49,7 +50,7 @@ def draw_shares(key: PRNGKeyArray, params: Params, data: Data, *, moves: int) ->
         return jnp.where(stuck, shares, others + jax.nn.one_hot(chosen, len(shares))), None
 
     noise = u[:, 0], -jnp.log(-jnp.log(u[:, 1]))
-    return {"shares": jax.lax.scan(move, params["shares"], noise)[0]}
+    return {"shares": fused_if_plain(lambda: jax.lax.scan(move, params["shares"], noise)[0])}
 
 
 def summands_of(params: Params, data: Data) -> tuple[_Terms, _Terms]:

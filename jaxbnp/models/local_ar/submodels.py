@@ -47,6 +47,32 @@ def draw_concentration(key: PRNGKeyArray, params: Params, data: Data) -> Params:
     return {"concentration": gamma(keys[2], shape + extra, rate)}
 
 
+def reflect_concentration(
+    key: PRNGKeyArray, params: Params, data: Data, *, overshoot: float
+) -> Params:
+    """Propose the log concentration on the far side of its conditional mean (Adler 1981).
+
+    It and the number of groups hold each other back, and overshooting frees them sooner. The
+    proposal keeps a normal approximation to the conditional, which Metropolis's rule corrects.
+    """
+    shape, rate = data.constants["concentration_prior"]
+    shape, later = shape + (params["shares"] > 0).sum() - 1, jnp.arange(1, len(params["shares"]))
+    mode = shape / rate
+    for _ in range(3):
+        mode = shape / (rate + (1 / (mode + later)).sum())
+    # Roughly the moments of the log of a gamma variate.
+    mean, sd = jnp.log(mode) - 0.5 / shape, jnp.sqrt((1 + 0.5 / shape) / shape)
+    move_key, accept_key = jax.random.split(key)
+    old = (jnp.log(params["concentration"]) - mean) / sd
+    new = math.sqrt(1 - overshoot**2) * jax.random.normal(move_key) - overshoot * old
+    scores = jnp.stack([old, new])
+    values = jnp.exp(mean + sd * scores)
+    rising = jnp.log(values[:, None] + later[None]).sum(axis=1)
+    logs = shape * sd * scores - rate * values - rising + scores**2 / 2
+    accepted = jnp.log(open_uniform(accept_key)) < logs[1] - logs[0]
+    return {"concentration": jnp.where(accepted, values[1], params["concentration"])}
+
+
 def draw_no_gaps(key: PRNGKeyArray, params: Params, data: Data) -> Params:
     """The paper's step (i): each sub-model in turn is offered the atoms in use and one more."""
     size, (order_key, move_key) = len(params["shares"]), jax.random.split(key)

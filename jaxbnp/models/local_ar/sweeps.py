@@ -17,6 +17,7 @@ from jaxbnp.models.local_ar import gates, marginal, pool, regressions, submodels
 
 _MOVES = 16
 _LEAPFROG_STEPS = 12
+_ACCEPTANCE = 0.85
 _OVERSHOOT = 0.7
 
 
@@ -38,8 +39,8 @@ def auto_sweep() -> Sweep:
     return Sweep(
         labels=gibbs(_rotate_labels),
         submodels=gibbs(functools.partial(pool.draw_shares, moves=_MOVES)),
-        concentration=gibbs(submodels.draw_concentration),
-        gates=Hamiltonian(marginal.BLOCK, _LEAPFROG_STEPS, force=marginal.force),
+        concentration=gibbs(functools.partial(submodels.reflect_concentration, overshoot=0.9)),
+        gates=Hamiltonian(marginal.BLOCK, _LEAPFROG_STEPS, _ACCEPTANCE, marginal.force),
         allocations=gibbs(_allocate),
         noise=gibbs(regressions.draw_noise),
         small_noise=gibbs(regressions.stride_noise),
