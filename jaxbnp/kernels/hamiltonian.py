@@ -99,8 +99,12 @@ def _move(
     leapfrog = integrators.velocity_verlet(guide, metric.kinetic_energy)
     momentum_key, accept_key = jax.random.split(key)
     momentum = metric.sample_momentum(momentum_key, start)
-    first = integrators.IntegratorState(start, momentum, guide(start), gradient(start))
-    last = fused_if_plain(lambda: trajectory.static_integration(leapfrog)(first, size, steps))
+
+    def travel() -> tuple[Any, Any]:
+        first = integrators.IntegratorState(start, momentum, guide(start), gradient(start))
+        return first, trajectory.static_integration(leapfrog)(first, size, steps)
+
+    first, last = fused_if_plain(travel)
     # One loop for both ends, so that the density compiles once.
     densities = jax.lax.map(log_density, jnp.stack([start, last.position]))
     first, last = first._replace(logdensity=densities[0]), last._replace(logdensity=densities[1])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Block, Params
@@ -98,19 +98,12 @@ def _write(position: Position, params: Params, data: Data) -> Params:
 
 def _log_density(position: Position, params: Params, data: Data) -> Float[Array, ""]:
     values, log_prior = _values(position, _units(params, data), params, data)
-    params, (order, used) = params | values, _used_first(params)
+    params, (order, used) = params | values, terms.used_first(params)
 
     def log_likelihood(lead: int) -> Float[Array, ""]:
-        first = {name: params[name][order[:lead]] for name in terms.ATOM_FIELDS}
-        return terms.log_likelihood(params | first, data).sum()
+        return terms.log_likelihood(terms.only(params, order[:lead]), data).sum()
 
     return log_prior + on_leading(log_likelihood, used, _LEADS, len(order))
-
-
-def _used_first(params: Params) -> tuple[Int[Array, " atoms"], Int[Array, ""]]:
-    """An order of the atoms that starts with those in use, and their number."""
-    used = params["shares"] > 0
-    return jnp.argsort(~used), used.sum()
 
 
 BLOCK = Block(_read, _write, _log_density)
@@ -124,7 +117,7 @@ def force(params: Params, data: Data) -> Force:
     offsets = jnp.zeros((len(params["shares"]), len(gate_features)), jnp.float32)
     offsets = offsets.at[:, 0].set(terms.log_shares(params).clip(min=_NO_SHARE))
 
-    rows, (order, used) = (gate_features, line_features, mask), _used_first(params)
+    rows, (order, used) = (gate_features, line_features, mask), terms.used_first(params)
     sort = jax.nn.one_hot(order, len(order), dtype=jnp.float32)
 
     def coefficients(position: Position) -> tuple[Gated, Array]:

@@ -99,7 +99,7 @@ class LocalAR(Model):
     def sweep(self, name: str = "auto") -> Sweep:
         check_choice("sampler", name, ("auto", "gibbs"))
         sweep = sweeps.auto_sweep() if name == "auto" else sweeps.paper_sweep()
-        return sweep if self.submodels > 1 else sweep.without("submodels")
+        return sweep if self.submodels > 1 else sweep.without(*{"submodels", "trades"} & {*sweep})
 
     # From a series to a chain
 
@@ -135,7 +135,7 @@ class LocalAR(Model):
         }
 
     def schedule(self, sampler: str, transitions: int) -> tuple[int, int]:
-        return (1000, 6) if sampler == "auto" else (5000, 30)
+        return (1000, 5) if sampler == "auto" else (5000, 30)
 
     def numpyro_prior(self, data: Data) -> Params:
         from jaxbnp.models.local_ar.sites import sample_sites

@@ -19,6 +19,9 @@ from jaxbnp.numerics.variates import categorical, gamma, open_uniform
 
 _Atoms = Float[Array, " atoms"]
 
+_OVERSHOOT = 0.95
+_PLAIN_DRAWS = 0.15
+
 
 def sample_prior(key: PRNGKeyArray, concentration: Float[Array, ""], size: int) -> _Atoms:
     def add(shares: _Atoms, key: PRNGKeyArray) -> tuple[_Atoms, None]:
@@ -47,14 +50,16 @@ def draw_concentration(key: PRNGKeyArray, params: Params, data: Data) -> Params:
     return {"concentration": gamma(keys[2], shape + extra, rate)}
 
 
-def reflect_concentration(
-    key: PRNGKeyArray, params: Params, data: Data, *, overshoot: float
-) -> Params:
-    """Propose the log concentration on the far side of its conditional mean (Adler 1981).
+def overrelax_concentration(key: PRNGKeyArray, params: Params, data: Data) -> Params:
+    """The concentration and the number of groups hold each other back, and overshooting frees them
+    sooner. It is seldom accepted far out in a tail, so some steps are plain draws."""
+    choice_key, key = jax.random.split(key)
+    plain = jax.random.bernoulli(choice_key, _PLAIN_DRAWS)
+    return jax.lax.cond(plain, draw_concentration, _reflect_concentration, key, params, data)
 
-    It and the number of groups hold each other back, and overshooting frees them sooner. The
-    proposal keeps a normal approximation to the conditional, which Metropolis's rule corrects.
-    """
+
+def _reflect_concentration(key: PRNGKeyArray, params: Params, data: Data) -> Params:
+    """Adler's (1981) step on a normal approximation for the log, corrected by Metropolis's rule."""
     shape, rate = data.constants["concentration_prior"]
     shape, later = shape + (params["shares"] > 0).sum() - 1, jnp.arange(1, len(params["shares"]))
     mode = shape / rate
@@ -64,7 +69,7 @@ def reflect_concentration(
     mean, sd = jnp.log(mode) - 0.5 / shape, jnp.sqrt((1 + 0.5 / shape) / shape)
     move_key, accept_key = jax.random.split(key)
     old = (jnp.log(params["concentration"]) - mean) / sd
-    new = math.sqrt(1 - overshoot**2) * jax.random.normal(move_key) - overshoot * old
+    new = math.sqrt(1 - _OVERSHOOT**2) * jax.random.normal(move_key) - _OVERSHOOT * old
     scores = jnp.stack([old, new])
     values = jnp.exp(mean + sd * scores)
     rising = jnp.log(values[:, None] + later[None]).sum(axis=1)

@@ -13,9 +13,10 @@ from jaxtyping import PRNGKeyArray
 from jaxbnp.data.design import Data
 from jaxbnp.kernels import Hamiltonian, Sweep, allocations, gibbs
 from jaxbnp.kernels.base import Params
-from jaxbnp.models.local_ar import gates, marginal, pool, regressions, submodels, terms
+from jaxbnp.models.local_ar import gates, marginal, pool, regressions, submodels, terms, trades
 
-_MOVES = 16
+_MOVES = 24
+_TRADES = 10
 _LEAPFROG_STEPS = 12
 _ACCEPTANCE = 0.85
 _OVERSHOOT = 0.7
@@ -39,7 +40,8 @@ def auto_sweep() -> Sweep:
     return Sweep(
         labels=gibbs(_rotate_labels),
         submodels=gibbs(functools.partial(pool.draw_shares, moves=_MOVES)),
-        concentration=gibbs(functools.partial(submodels.reflect_concentration, overshoot=0.9)),
+        trades=gibbs(functools.partial(trades.trade_shares, tries=_TRADES)),
+        concentration=gibbs(submodels.overrelax_concentration),
         gates=Hamiltonian(marginal.BLOCK, _LEAPFROG_STEPS, _ACCEPTANCE, marginal.force),
         allocations=gibbs(_allocate),
         noise=gibbs(regressions.draw_noise),

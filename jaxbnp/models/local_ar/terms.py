@@ -5,7 +5,7 @@ Rows lie along the last axis, where the CPU can take several at once.
 
 import jax.numpy as jnp
 from jax.scipy.special import logsumexp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.allocations import by_row
@@ -21,6 +21,16 @@ _Terms = Float[Array, "atoms rows"]
 def log_shares(params: Params) -> Float[Array, " atoms"]:
     shares = params["shares"]
     return jnp.where(shares > 0, jnp.log(shares.clip(min=1)), -jnp.inf)
+
+
+def used_first(params: Params) -> tuple[Int[Array, " atoms"], Int[Array, ""]]:
+    """An order of the atoms that starts with those in use, and their number."""
+    used = params["shares"] > 0
+    return jnp.argsort(~used), used.sum()
+
+
+def only(params: Params, atoms: Int[Array, " some"]) -> Params:
+    return params | {name: params[name][atoms] for name in ATOM_FIELDS}
 
 
 def gate_lines(params: Params) -> Float[Array, "atoms 1+inputs"]:

@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import jax
@@ -9,7 +10,7 @@ from jax.scipy.special import logsumexp, ndtr
 
 from jaxbnp import LocalAR, LocalARPrior, geweke_test, simulate
 from jaxbnp.kernels import Block, Sweep, gibbs
-from jaxbnp.models.local_ar import marginal, pool, submodels, terms
+from jaxbnp.models.local_ar import marginal, submodels, summands, terms, trades
 from jaxbnp.numerics.keys import make_key
 from tests.support import assert_agrees_with_nuts, prepared
 
@@ -19,7 +20,7 @@ study = pytest.mark.study
 @pytest.mark.parametrize(
     ("sampler", "harmonic", "prior", "size"),
     [
-        ("auto", False, "default", 7),
+        ("auto", False, "default", 8),
         ("gibbs", True, "paper", 4),
         pytest.param("gibbs", False, "default", 4, marks=study),
         pytest.param("auto", True, "default", 4, marks=study),
@@ -31,6 +32,16 @@ study = pytest.mark.study
 def test_sweeps_pass_the_joint_distribution_test(sampler, harmonic, prior, size):
     model = LocalAR(2, prior=prior, submodels=size, harmonic=harmonic)
     result = geweke_test(model, sampler, covariates=1, replicates=3000)
+    assert result.passed, result
+
+
+def test_trades_and_overrelaxation_keep_the_prior():
+    """Alone and repeated, so that the other kernels cannot hide a bias."""
+    sweep = Sweep(
+        trades=gibbs(functools.partial(trades.trade_shares, tries=20)),
+        concentration=gibbs(submodels.overrelax_concentration),
+    )
+    result = geweke_test(LocalAR(2, submodels=6), sweep, replicates=3000)
     assert result.passed, result
 
 
@@ -174,7 +185,9 @@ def test_the_likelihood_of_joining_is_exact_even_where_gates_underflow(state, sh
 @pytest.mark.parametrize("sharpness", [1.0, 30.0, 1e5])
 def test_the_pools_likelihood_is_exact_or_refuses(state, sharpness):
     def pooled(params, others, data):
-        return pool.log_likelihood_of_joining(*pool.summands_of(params, data), others)
+        return summands.scaled(
+            terms.log_gates(params, data.x), params, data
+        ).log_likelihood_of_joining(others)
 
     quick, plain = joining(state, sharpness, pooled)
     finite = ~np.isneginf(quick)

@@ -1,0 +1,65 @@
+"""The likelihood for many weights on the same atoms, in sums and products alone."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxbnp.data.design import Data
+from jaxbnp.kernels.base import Params
+from jaxbnp.models.local_ar import terms
+from jaxbnp.numerics.blocks import sum_blocks
+
+_Atoms = Float[Array, " atoms"]
+_Terms = Float[Array, "atoms rows"]
+
+_LOG_TOP = 690.0  # a row's largest gate, so that those below it have the whole range of float64
+_LEAST = 1e-290
+_ROWS_A_PRODUCT = 16
+_MOST_MANTISSAS = 1000
+
+
+class Summands(NamedTuple):
+    """Each atom's term above and below the line of the transition density. Padding has ones.
+
+    The log-likelihoods leave out a constant. They are -inf where underflow would spoil them: where
+    a row's gates are e^-1350 of the best atom's, or its density e^-40 of the sharpest atom's peak
+    over many rows.
+    """
+
+    above: _Terms
+    below: _Terms
+
+    def log_likelihood(self, weights: _Atoms) -> Float[Array, ""]:
+        return sum_blocks(lambda *both: _log_ratio(*(weights[None] @ own for own in both)), *self)[
+            0
+        ]
+
+    def log_likelihood_of_joining(self, others: _Atoms) -> _Atoms:
+        """The log-likelihood were one more sub-model put on each atom in turn."""
+        return sum_blocks(
+            lambda *both: _log_ratio(*(others[None] @ own + own for own in both)), *self
+        )
+
+
+def scaled(log_gates: _Terms, params: Params, data: Data) -> Summands:
+    log_gates += _LOG_TOP - log_gates.max(axis=0, keepdims=True)
+    log_fits = terms.log_fits(params, data) + jnp.log(terms.noise_var(params).min()) / 2
+    logs = log_gates + log_fits, log_gates
+    return Summands(*(jnp.exp(jnp.where(data.mask[None], own, 0.0)) for own in logs))
+
+
+def _log_ratio(
+    top: Float[Array, "cases rows"], bottom: Float[Array, "cases rows"]
+) -> Float[Array, " cases"]:
+    """The sum over the rows of log(top / bottom), with few logarithms, since they are slow."""
+    ratios = jnp.where(top > _LEAST, top / bottom, 0.0)
+    parts = jnp.split(ratios, math.gcd(ratios.shape[1], _ROWS_A_PRODUCT), axis=1)
+    products = functools.reduce(jnp.multiply, parts)
+    products = jnp.where(products > _LEAST, products, 0.0)
+    if products.shape[1] > _MOST_MANTISSAS:  # their product could underflow
+        return jnp.log(products).sum(axis=1)
+    mantissas, exponents = jnp.frexp(products)
+    return jnp.log(mantissas.prod(axis=1)) + math.log(2) * exponents.sum(axis=1)
