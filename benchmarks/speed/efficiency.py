@@ -2,8 +2,12 @@
 
 Beside NUTS, every sampler leaves out `n_components`. NUTS cannot sample LocalAR's labels, and
 GPMTD's lags are separate modes of thousands of dimensions, so the paper's sweep is their baseline.
+
+Chains that are stuck apart have an ESS of about five however long they run, so a short run would
+flatter them. The paper's sweep therefore samples for at least as long as "auto".
 """
 
+import math
 import sys
 
 import numpy as np
@@ -30,6 +34,8 @@ NUTS_DRAWS = 500
 def measure(model, y, seed):
     """The summary and the seconds of each sampler, the baseline last."""
     fits = {name: jaxbnp.fit(model, y, sampler=name, seed=seed) for name in ("auto", "gibbs")}
+    if (lack := fits["auto"].timing.sampling / fits["gibbs"].timing.sampling - 1) > 0:
+        fits["gibbs"] = fits["gibbs"].extend(math.ceil(lack * fits["gibbs"].settings["draws"]))
     runs = {name: (fit.summary(), fit.timing.sampling) for name, fit in fits.items()}
     if isinstance(model, DensityAR | TanhAR):
         nuts = Nuts(model, y, seed)

@@ -64,7 +64,7 @@ class Nuts:
         predictor = Predictor([Member(problem.model, draws, problem.scaling)], problem.transform)
         variables = {name: Variable(draws[name]) for name in ("log_likelihood", "concentration")}
         variables |= posterior.transition_variables(predictor, problem.series)
-        return summarise(posterior.entries(posterior.as_dataset(variables)))
+        return summarise(posterior.entries(variables))
 
     def _params(self, position):
         params, exported = self._model.postprocess_fn(position), self._exported

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxbnp.data.design import Data
@@ -11,8 +12,9 @@ from jaxbnp.kernels.base import Params
 from jaxbnp.numerics.blocks import map_blocks, sum_blocks
 from jaxbnp.numerics.variates import open_uniform
 
+_Terms = Float[Array, "components rows"]
 # The log density of each component and value together, up to a constant for each row.
-Joint = Callable[[Data], Float[Array, "components rows"]]
+Joint = Callable[[Data], _Terms]
 
 
 def allocate(key: PRNGKeyArray, joint: Joint, data: Data) -> Params:
@@ -25,6 +27,18 @@ def allocate(key: PRNGKeyArray, joint: Joint, data: Data) -> Params:
         return (running[:-1] < (u * running[-1])[None]).sum(axis=0, dtype=jnp.int32)
 
     return {"allocation": by_row(draw, data, open_uniform(key, data.y.shape, data.y.dtype))}
+
+
+def gated_log_likelihood(
+    log_terms: Callable[[Data], tuple[_Terms, _Terms]], data: Data
+) -> Float[Array, " rows"]:
+    """`log_terms` gives the weighted log gates, and those plus the log density of the response."""
+
+    def of_rows(own: Data) -> Float[Array, " rows"]:
+        gates, joint = log_terms(own)
+        return jnp.where(own.mask, logsumexp(joint, axis=0) - logsumexp(gates, axis=0), 0.0)
+
+    return by_row(of_rows, data)
 
 
 def by_row(

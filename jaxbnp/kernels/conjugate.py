@@ -25,6 +25,10 @@ def normal_variance(
     return inverse_gamma(key, shape + count / 2, scale + squares / 2)
 
 
+def with_intercept(x: Float[Array, "rows inputs"]) -> Float[Array, "rows 1+inputs"]:
+    return jnp.pad(x, ((0, 0), (1, 0)), constant_values=1)
+
+
 def regression(
     key: PRNGKeyArray,
     products: Float[Array, "components d+1 d+1"],

@@ -92,7 +92,7 @@ class Inference(Forecaster, abc.ABC):
     @cached_property
     def _summary(self) -> pd.DataFrame:
         monitored = {name: own for name, own in self._variables.items() if own.monitored}
-        rows = posterior.entries(posterior.as_dataset(monitored))
+        rows = posterior.entries(monitored)
         left_out, constants = self._left_out, self._constant_rows()
         if left_out:
             constants["transitions_left_out"] = left_out

@@ -41,22 +41,25 @@ def as_dataset(variables: dict[str, Variable], coords: dict[str, Any] | None = N
         attrs={"inference_library": "jaxbnp", "inference_library_version": __version__},
     )
     labels = {dim: np.arange(size) for dim, size in dataset.sizes.items()} | (coords or {})
-    for own in variables.values():
-        labels |= {dim: np.asarray(values) for dim, values in (own.coords or {}).items()}
+    labels |= _coords(variables)
     return dataset.assign_coords({dim: labels[dim] for dim in dataset.sizes})
 
 
-def entries(dataset: xr.Dataset) -> dict[str, np.ndarray]:
+def entries(variables: dict[str, Variable]) -> dict[str, np.ndarray]:
     """Each entry of each variable as (chain, draw), under a label such as `lag_weights[2]`."""
-    rows = {}
-    for name, array in dataset.items():
-        for index in np.ndindex(array.shape[2:]):
-            labels = [
-                str(array[dim].values[i]) for dim, i in zip(array.dims[2:], index, strict=True)
-            ]
-            label = f"{name}[{', '.join(labels)}]" if labels else str(name)
-            rows[label] = np.asarray(array.values[:, :, *index], dtype=float)
+    rows, coords = {}, _coords(variables)
+    for name, own in variables.items():
+        values = np.asarray(own.values, dtype=float)
+        for index in np.ndindex(values.shape[2:]):
+            pairs = zip(own.dims, index, strict=True)
+            labels = [str(coords[dim][i] if dim in coords else i) for dim, i in pairs]
+            rows[f"{name}[{', '.join(labels)}]" if labels else name] = values[:, :, *index]
     return rows
+
+
+def _coords(variables: dict[str, Variable]) -> dict[str, np.ndarray]:
+    each = (own.coords or {} for own in variables.values())
+    return {dim: np.asarray(labels) for coords in each for dim, labels in coords.items()}
 
 
 def observed(series: Series, rows: np.ndarray) -> xr.Dataset:

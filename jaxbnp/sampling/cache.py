@@ -66,18 +66,18 @@ def _path(about: tuple, device: Any) -> Path | None:
     # JAX cannot evict these entries, so they stay out of a cache whose size is limited.
     if not local or settings["jax_compilation_cache_max_size"] != -1:
         return None
-    if device.platform != "cpu" or jax.process_count() > 1 or not _is_plain(about):
+    if device.platform != "cpu" or jax.process_count() > 1 or not _is_told_by_repr(about):
         return None
     own = about, device.id, sorted(settings.items()), os.environ.get("XLA_FLAGS"), _installation()
     return Path(folder) / f"jaxbnp-{hashlib.sha256(repr(own).encode()).hexdigest()}"
 
 
-def _is_plain(value: Any) -> bool:
+def _is_told_by_repr(value: Any) -> bool:
     """Whether its repr says all about it. That of a user's function or class does not."""
     if dataclasses.is_dataclass(value) and type(value).__module__.startswith("jaxbnp."):
         value = tuple(getattr(value, field.name) for field in dataclasses.fields(value))
     if type(value) is tuple:
-        return all(map(_is_plain, value))
+        return all(map(_is_told_by_repr, value))
     return value is None or type(value) in (bool, int, float, str)
 
 

@@ -25,12 +25,12 @@ def draw_regressions(form: Form, key: PRNGKeyArray, params: Params, data: Data) 
     center, spread = (split(form.locations, params[name]) for name in ("center", "spread"))
     # The draw is of the intercept and slopes, for which all components share one design.
     # The level is then (1, gate_mean) · coefficients.
-    to_level = jnp.pad(parts.gate_mean, ((0, 0), (1, 0)), constant_values=1.0)
+    to_level = conjugate.with_intercept(parts.gate_mean)
     precision = to_level[:, :, None] * to_level[:, None, :] / spread["level"][0]
     precision += jnp.diag(jnp.pad(1 / spread["slope"], (1, 0)))[None]
     intercept = center["level"][0] - parts.gate_mean @ center["slope"]
     mean = jnp.column_stack([intercept, jnp.tile(center["slope"], (form.components, 1))])
-    design = jnp.pad(data.x, ((0, 0), (1, 0)), constant_values=1.0)
+    design = conjugate.with_intercept(data.x)
     products = cross_products(jnp.column_stack([design, data.y]), own, data, form.components)
     draw = conjugate.regression(key, products / parts.noise_var[:, None, None], mean, precision)
     return {"level": (to_level * draw).sum(axis=1, keepdims=True), "slope": draw[:, 1:]}

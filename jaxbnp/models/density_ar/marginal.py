@@ -9,12 +9,11 @@ import functools
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels import sticks
-from jaxbnp.kernels.allocations import by_row
+from jaxbnp.kernels.allocations import gated_log_likelihood
 from jaxbnp.kernels.base import Params
 from jaxbnp.kernels.hamiltonian import Force
 from jaxbnp.models.density_ar.density import Components, components
@@ -72,11 +71,7 @@ def log_density(form: Form, position: Position, params: Params, data: Data) -> F
 
 
 def log_likelihood(form: Form, params: Params, data: Data) -> Float[Array, " rows"]:
-    def of_rows(own: Data) -> Float[Array, " rows"]:
-        gates, joint = log_terms(form, params, own)
-        return jnp.where(own.mask, logsumexp(joint, axis=0) - logsumexp(gates, axis=0), 0.0)
-
-    return by_row(of_rows, data)
+    return gated_log_likelihood(functools.partial(log_terms, form, params), data)
 
 
 def log_terms(form: Form, params: Params, data: Data) -> tuple[_Terms, _Terms]:

@@ -31,7 +31,7 @@ from jaxbnp.numerics.mixture import Mixture
 
 # The concentration diffuses slowly, so one long path moves it further than two short ones.
 _LEAPFROG_STEPS = 60
-_STRIDE = 0.07
+_STRIDE = 0.07  # of the prior's scale. At 0.12, a chain now and then sticks
 _ACCEPTANCE = 0.8
 _MOST_FULL_INPUTS = 20  # a full gate has inputs² / 2 parameters
 

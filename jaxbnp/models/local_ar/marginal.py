@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Block, Params
+from jaxbnp.kernels.conjugate import with_intercept
 from jaxbnp.kernels.hamiltonian import Force
 from jaxbnp.models.local_ar import terms
 from jaxbnp.models.local_ar.gates import root_scales
@@ -112,7 +113,7 @@ BLOCK = Block(_read, _write, _log_density)
 def force(params: Params, data: Data) -> Force:
     """The gradient of the block's density, in float32."""
     units, params, data = single((_units(params, data), params, data))
-    gate_features, mask = terms.with_intercept(data.x).T, data.mask.astype(jnp.float32)
+    gate_features, mask = with_intercept(data.x).T, data.mask.astype(jnp.float32)
     line_features = jnp.column_stack([terms.design(params, data.x), data.y]).T
     offsets = jnp.zeros((len(params["shares"]), len(gate_features)), jnp.float32)
     offsets = offsets.at[:, 0].set(terms.log_shares(params).clip(min=_NO_SHARE))

@@ -4,12 +4,12 @@ Rows lie along the last axis, where the CPU can take several at once.
 """
 
 import jax.numpy as jnp
-from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float, Int
 
 from jaxbnp.data.design import Data
-from jaxbnp.kernels.allocations import by_row
+from jaxbnp.kernels.allocations import gated_log_likelihood
 from jaxbnp.kernels.base import Params
+from jaxbnp.kernels.conjugate import with_intercept
 from jaxbnp.numerics.densities import LOG_TWO_PI
 
 ATOM_FIELDS = ("shares", "gate_mean", "coef", "noise_excess")
@@ -44,10 +44,6 @@ def log_gates(params: Params, x: _Inputs) -> _Terms:
     return gate_lines(params) @ with_intercept(x).T
 
 
-def with_intercept(x: _Inputs) -> Float[Array, "rows 1+inputs"]:
-    return jnp.pad(x, ((0, 0), (1, 0)), constant_values=1)
-
-
 def design(params: Params, x: _Inputs) -> Float[Array, "rows terms"]:
     """The regressors. The harmonic form, alone in having one coefficient, uses the first lag."""
     return x[:, :1] if params["coef"].shape[1] == 1 else with_intercept(x)
@@ -73,9 +69,8 @@ def log_joint(params: Params, data: Data) -> _Terms:
 
 
 def log_likelihood(params: Params, data: Data) -> Float[Array, " rows"]:
-    def of_rows(own: Data) -> Float[Array, " rows"]:
+    def log_terms(own: Data) -> tuple[_Terms, _Terms]:
         gates = log_shares(params)[:, None] + log_gates(params, own.x)
-        logs = logsumexp(gates + log_fits(params, own), axis=0) - logsumexp(gates, axis=0)
-        return jnp.where(own.mask, logs - LOG_TWO_PI / 2, 0.0)
+        return gates, gates + log_fits(params, own) - LOG_TWO_PI / 2
 
-    return by_row(of_rows, data)
+    return gated_log_likelihood(log_terms, data)

@@ -15,6 +15,7 @@ from jaxbnp.data.design import Data
 from jaxbnp.kernels import sticks
 from jaxbnp.kernels.allocations import by_row
 from jaxbnp.kernels.base import Block, Params
+from jaxbnp.kernels.conjugate import with_intercept
 from jaxbnp.kernels.hamiltonian import Force
 from jaxbnp.models.tanh_ar.base_measure import (
     BaseMeasure,
@@ -85,11 +86,7 @@ class Marginal:
         every sum over the series is a small matrix product.
         """
         params, data = single((params, data))
-        rows = (
-            jnp.pad(data.x, ((0, 0), (1, 0)), constant_values=1).T,
-            data.y,
-            data.mask.astype(jnp.float32),
-        )
+        rows = with_intercept(data.x).T, data.y, data.mask.astype(jnp.float32)
 
         def coefficients(position: Position) -> tuple[Array, ...]:
             own = params | self.write(position, params, data)

@@ -42,7 +42,7 @@ def test_trades_and_overrelaxation_keep_the_prior():
         concentration=gibbs(submodels.overrelax_concentration),
     )
     result = geweke_test(LocalAR(2, submodels=6), sweep, replicates=3000)
-    assert result.passed, result
+    assert max(map(abs, dict(result.z).values())) < result.threshold, result
 
 
 def test_a_concentration_that_counts_transitions_fails():
