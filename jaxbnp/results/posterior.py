@@ -40,8 +40,8 @@ def as_dataset(variables: dict[str, Variable], coords: dict[str, Any] | None = N
         {name: (("chain", "draw", *own.dims), own.values) for name, own in variables.items()},
         attrs={"inference_library": "jaxbnp", "inference_library_version": __version__},
     )
-    labels = {dim: np.arange(size) for dim, size in dataset.sizes.items()} | (coords or {})
-    labels |= _coords(variables)
+    numbers = {dim: np.arange(size) for dim, size in dataset.sizes.items()}
+    labels = numbers | (coords or {}) | _coords(variables)
     return dataset.assign_coords({dim: labels[dim] for dim in dataset.sizes})
 
 

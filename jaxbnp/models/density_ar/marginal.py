@@ -5,6 +5,7 @@ hyperparameters, and the later sticks follow the concentration, instead of pinni
 """
 
 import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -118,7 +119,7 @@ def force(form: Form, params: Params, data: Data) -> Force:
     rows = gate_features, jnp.concatenate([jnp.ones_like(y), x, y]), mask
     floor = {"noise_floor": params["noise_floor"].astype(jnp.float32)}
 
-    def coefficients(position: Position) -> tuple[tuple[Gated, Array], Array]:
+    def coefficients(position: Position) -> tuple[Any, Any]:
         own = write(form, position, floor, data) | floor
         parts = components(form, own)
         precision = jax.lax.rsqrt(parts.noise_var)[:, None]
