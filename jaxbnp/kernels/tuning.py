@@ -1,6 +1,6 @@
 """Step sizes, tuned by BlackJAX's dual averaging in warm-up and frozen after it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,27 +9,38 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 from jaxbnp.kernels.base import Clock
 
 
-def start_step(size: Float[ArrayLike, "*shape"]) -> PyTree:
+class Averaging(NamedTuple):
+    """The fields of BlackJAX's state. Its own class would make a cached program import BlackJAX."""
+
+    log_step_size: Float[Array, "*shape"]
+    log_step_size_avg: Float[Array, "*shape"]
+    step: Float[Array, "*shape"]
+    avg_error: Float[Array, "*shape"]
+    mu: Float[Array, "*shape"]
+
+
+def start_step(size: Float[ArrayLike, "*shape"]) -> Averaging:
     """The tuning state of one step size, or of an array of independent ones."""
     size = jnp.asarray(size, dtype=float)
-    state = _dual_averaging(0.5)[0](size)
+    state = Averaging(*_dual_averaging(0.5)[0](size))
     # BlackJAX starts the average at step 1, which a run without warm-up would then use.
     state = state._replace(log_step_size_avg=state.log_step_size)
     return jax.tree.map(lambda leaf: jnp.full(size.shape, leaf, size.dtype), state)
 
 
-def step_size(tuning: PyTree, clock: Clock) -> Float[Array, "*shape"]:
+def step_size(tuning: Averaging, clock: Clock) -> Float[Array, "*shape"]:
     return jnp.exp(jnp.where(clock.adapting, tuning.log_step_size, tuning.log_step_size_avg))
 
 
 def tune_step(
-    tuning: PyTree,
+    tuning: Averaging,
     acceptance: Float[Array, "*shape"],
     target: float,
     adapt: Bool[Array, "*#shape"],
-) -> PyTree:
+) -> Averaging:
     """Move the step size toward the target acceptance, only where `adapt` holds."""
-    return select(adapt, _dual_averaging(target)[1](tuning, jnp.nan_to_num(acceptance)), tuning)
+    tuned = Averaging(*_dual_averaging(target)[1](tuning, jnp.nan_to_num(acceptance)))
+    return select(adapt, tuned, tuning)
 
 
 def select(condition: Bool[Array, "*#shape"], chosen: PyTree, other: PyTree) -> PyTree:
