@@ -26,7 +26,7 @@ from jaxbnp.kernels.hamiltonian import Hamiltonian
 from jaxbnp.models.base import Draws, Model, Variable, check_prior
 from jaxbnp.models.density_ar import conditionals, density, marginal
 from jaxbnp.models.density_ar.gates import GateSteps
-from jaxbnp.models.density_ar.prior import DensityARPrior, Form, log_prior, sample_prior
+from jaxbnp.models.density_ar.prior import DensityARPrior, Form, log_prior, sample_prior, widened
 from jaxbnp.numerics.mixture import Mixture
 
 # The concentration diffuses slowly, so one long path moves it further than two short ones.
@@ -137,7 +137,7 @@ class DensityAR(Model):
     def initial(self, key: PRNGKeyArray, data: Data) -> Params:
         """Atoms from the prior, each moved onto a random transition, with several of them heavy."""
         prior_key, row_key, stick_key = jax.random.split(key, 3)
-        params = self.sample_prior(prior_key, data)
+        params = widened(self._form(data), self.sample_prior(prior_key, data))
         u = jax.random.uniform(row_key, (self.truncation + 1,), data.y.dtype)
         rows = (u[1:] * data.mask.sum()).astype(jnp.int32)
         params |= {"gate_mean": data.x[rows], "concentration": 1 + 2 * u[0]}

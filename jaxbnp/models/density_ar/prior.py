@@ -180,3 +180,15 @@ def log_prior(form: Form, params: Params) -> Float[Array, ""]:
         + gamma_logpdf(params["scale"], scale_shape, scale_rate).sum()
         + jax.vmap(lambda atom: log_base_measure(form, atom, params))(form.pack(params)).sum()
     )
+
+
+def widened(form: Form, params: Params) -> Params:
+    """With every scale at its prior mean or above, and the variances in step.
+
+    Chains narrow a wide gate readily. From narrow ones they can give each few rows a component of
+    their own, and stay so for a thousand sweeps.
+    """
+    _, shape, rate = form.variance_priors(params["scale"])
+    scale, (locations, variances) = jnp.maximum(params["scale"], shape / rate), form.pack(params)
+    atoms = Atoms(locations, variances * (scale / params["scale"])[None])
+    return params | form.unpack(atoms) | {"scale": scale}
