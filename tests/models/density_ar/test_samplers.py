@@ -101,11 +101,11 @@ def test_the_default_converges(name, seed):
 def test_no_chain_starts_with_narrower_gates_than_the_prior_expects(faithful):
     model = DensityAR()
     data, keys = prepared(model, faithful)[1], jax.random.split(jax.random.key(0), 400)
+
+    def both(key, data):
+        return model.sample_prior(key, data), model.initial(key, data)
+
     with jax.enable_x64(True):
-        drawn, started = jax.device_get(
-            jax.jit(
-                jax.vmap(lambda key: (model.sample_prior(key, data), model.initial(key, data)))
-            )(keys)
-        )
+        drawn, started = jax.device_get(jax.jit(jax.vmap(both, (0, None)))(keys, data))
     mean, error = drawn["scale"].mean(axis=0), drawn["scale"].std(axis=0) / np.sqrt(len(keys))
-    assert (abs(started["scale"].min(axis=0) - mean) < 4 * error).all()
+    assert (abs(started["scale"].min(axis=0) - mean) < Z_LIMIT * error).all()
