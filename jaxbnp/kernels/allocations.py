@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxbnp.data.design import Data
@@ -36,9 +35,16 @@ def gated_log_likelihood(
 
     def of_rows(own: Data) -> Float[Array, " rows"]:
         gates, joint = log_terms(own)
-        return jnp.where(own.mask, logsumexp(joint, axis=0) - logsumexp(gates, axis=0), 0.0)
+        return jnp.where(own.mask, _log_total(joint) - _log_total(gates), 0.0)
 
     return by_row(of_rows, data)
+
+
+def _log_total(logs: _Terms) -> Float[Array, " rows"]:
+    """`logsumexp` over the components. The CPU takes one exponential at a time inside a `sum`."""
+    top = jax.lax.stop_gradient(logs.max(axis=0).clip(min=jnp.finfo(logs.dtype).min))
+    ones = jnp.ones(len(logs), logs.dtype)
+    return top + jnp.log(jnp.matmul(ones, jnp.exp(logs - top[None]), precision="highest"))
 
 
 def by_row(

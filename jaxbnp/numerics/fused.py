@@ -15,9 +15,9 @@ from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 _PLAIN = """
 abs add add_any and argmax bitcast_convert_type broadcast_in_dim clamp concatenate cond
 convert_element_type copy cosh custom_jvp_call div dot_general dynamic_slice dynamic_update_slice eq
-exp expm1 gather ge gt integer_pow iota is_finite jit le log log1p logistic lt max min mul ne neg
-not or pad pow reduce_max reduce_or reduce_prod reduce_sum reshape rsqrt scan
-select_n shift_right_arithmetic sign sinh slice split sqrt square squeeze stack stop_gradient sub
+exp expm1 floor gather ge gt integer_pow iota is_finite jit le log log1p logistic lt max min mul ne
+neg not or pad pow reduce_max reduce_or reduce_prod reduce_sum reshape rsqrt scan select_n
+shift_left shift_right_arithmetic sign sinh slice split sqrt square squeeze stack stop_gradient sub
 tanh transpose unstack while
 """.split()  # noqa: SIM905
 _LONG_SUM = 32

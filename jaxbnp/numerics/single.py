@@ -5,6 +5,7 @@ CPU, where a product with a vector is several times quicker than a reduction or 
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -18,8 +19,10 @@ _Terms = Float[Array, "components rows"]
 _Features = Float[Array, "features rows"]
 _Mask = Float[Array, " rows"]
 
-_POWER = 8
+_ROOT = 8
 _MOST_LOG = 80.0  # of a float32, with room for a sum
+_LEAST_LOG = -60.0  # keeps the products that follow from being slow subnormal numbers
+_POWER_OF_TWO = (0.077908, 0.226237, 0.695774, 0.999928)  # a least-squares cubic on [0, 1]
 _MOST_VECTORS = 32
 _WITNESSES = 6
 
@@ -32,15 +35,36 @@ def single(tree: PyTree) -> PyTree:
 def shares(logits: _Terms, mask: _Mask) -> _Terms:
     """The softmax over components, times the mask. A row with no logit above -600 gets zeros.
 
-    Taking out each row's largest logit would double the cost. Eighth roots of the weights need no
-    such shift, and once normalised they can be raised to the power again.
+    Finding each row's largest logit would double the cost. A crude sum of eighth roots of the
+    weights gives a shift that is near enough.
     """
     ones = jnp.ones(len(logits), logits.dtype)
-    roots = jnp.exp((logits / _POWER).clip(-_MOST_LOG, _MOST_LOG))
-    mean = ones @ roots / len(logits)
-    # The floor keeps the products that follow from being slow subnormal numbers.
-    weights = jnp.maximum(roots * (1 / mean)[None], 0.01) ** _POWER
-    return weights * (jnp.where(mean > jnp.exp(3 - _MOST_LOG), mask, 0) / (ones @ weights))[None]
+    roots = _whole_power(_clipped(logits / _ROOT, -_MOST_LOG) / math.log(2))
+    level = jnp.log(ones @ roots / len(logits))
+    weights = _exp(_clipped(logits - _ROOT * level[None], _LEAST_LOG))
+    return weights * (jnp.where(level > 3 - _MOST_LOG, mask, 0) / (ones @ weights))[None]
+
+
+def _clipped(logs: _Terms, least: float) -> _Terms:
+    """Quicker than `clip`, which looks out for NaN."""
+    logs = jnp.where(logs > least, logs, least)
+    return jnp.where(logs < _MOST_LOG, logs, _MOST_LOG)
+
+
+def _whole_power(power: _Terms) -> _Terms:
+    """2 to the nearest whole power. Adding 2^23 rounds the biased exponent into the lowest bits."""
+    bits = (power.astype(jnp.float32) + (2**23 + 127)).view(jnp.int32)
+    return (bits << 23).view(jnp.float32)
+
+
+def _exp(logs: _Terms) -> _Terms:
+    """For a float32 it is good to one part in 10,000, and takes half the usual time."""
+    if logs.dtype != jnp.float32:
+        return jnp.exp(logs)
+    power = logs / math.log(2)
+    whole = jnp.floor(power)
+    rest = functools.reduce(lambda total, term: total * (power - whole) + term, _POWER_OF_TWO)
+    return _whole_power(whole) * rest
 
 
 def project(terms: _Terms, features: _Features) -> Float[Array, "components features"]:

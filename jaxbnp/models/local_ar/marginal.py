@@ -18,14 +18,12 @@ from jaxbnp.kernels.conjugate import with_intercept
 from jaxbnp.kernels.hamiltonian import Force
 from jaxbnp.models.local_ar import terms
 from jaxbnp.models.local_ar.gates import root_scales
-from jaxbnp.numerics.blocks import on_leading
 from jaxbnp.numerics.single import Gated, gated_gradient, single
 from jaxbnp.numerics.wishart import diagonal_df
 
 Position = dict[str, Array]
 
 _NO_SHARE = -1e4  # a log share that stands for that of zero
-_LEADS = (4, 6, 12)
 
 
 class _Units(NamedTuple):
@@ -99,12 +97,8 @@ def _write(position: Position, params: Params, data: Data) -> Params:
 
 def _log_density(position: Position, params: Params, data: Data) -> Float[Array, ""]:
     values, log_prior = _values(position, _units(params, data), params, data)
-    params, (order, used) = params | values, terms.used_first(params)
-
-    def log_likelihood(lead: int) -> Float[Array, ""]:
-        return terms.log_likelihood(terms.only(params, order[:lead]), data).sum()
-
-    return log_prior + on_leading(log_likelihood, used, _LEADS, len(order))
+    rows = terms.on_used(lambda own, _: terms.log_likelihood(own, data), params | values)
+    return log_prior + rows.sum()
 
 
 BLOCK = Block(_read, _write, _log_density)
@@ -130,7 +124,7 @@ def force(params: Params, data: Data) -> Force:
 
     def gradient(position: Position) -> Position:
         (mixture, _), pull_back = jax.vjp(coefficients, single(position))
-        totals = gated_gradient(mixture, rows, lambda *_: used, _LEADS)
+        totals = gated_gradient(mixture, rows, lambda *_: used, terms.LEADS)
         return pull_back((totals, jnp.float32(1)))[0]
 
     return gradient

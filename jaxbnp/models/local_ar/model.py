@@ -99,7 +99,7 @@ class LocalAR(Model):
     def sweep(self, name: str = "auto") -> Sweep:
         check_choice("sampler", name, ("auto", "gibbs"))
         sweep = sweeps.auto_sweep() if name == "auto" else sweeps.paper_sweep()
-        return sweep if self.submodels > 1 else sweep.without(*{"submodels", "trades"} & {*sweep})
+        return sweep if self.submodels > 1 else sweep.without("submodels")
 
     # From a series to a chain
 

@@ -9,24 +9,22 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Params
-from jaxbnp.models.local_ar import summands, terms
 from jaxbnp.models.local_ar.submodels import urn
+from jaxbnp.models.local_ar.summands import Summands
 from jaxbnp.numerics.fused import fused_if_plain
 from jaxbnp.numerics.variates import open_uniform
 
 _Atoms = Float[Array, " atoms"]
 
 
-def draw_shares(key: PRNGKeyArray, params: Params, data: Data, *, moves: int) -> Params:
+def draw_shares(key: PRNGKeyArray, own: Summands, params: Params, moves: int) -> Params:
     """Gibbs draws of one sub-model at a time, with the allocations summed out.
 
     A sub-model is taken from each atom in use with equal probability, so that lone ones, whose
     moves change the number of regimes, come up often. The weights make up for that preference.
     """
-    own = summands.scaled(terms.log_gates(params, data.x), params, data)
-    u = open_uniform(key, (moves, 2, len(params["shares"])), data.y.dtype)
+    u = open_uniform(key, (moves, 2, len(params["shares"])), own.above.dtype)
 
     def move(shares: _Atoms, noise: tuple[_Atoms, _Atoms]) -> tuple[_Atoms, None]:
         home = jnp.arange(len(shares)) == jnp.argmax((shares > 0) * noise[0])

@@ -33,9 +33,8 @@ class Summands(NamedTuple):
     below: _Terms
 
     def log_likelihood(self, weights: _Atoms) -> Float[Array, ""]:
-        return sum_blocks(lambda *both: _log_ratio(*(weights[None] @ own for own in both)), *self)[
-            0
-        ]
+        totals = sum_blocks(lambda *both: _log_ratio(*(weights[None] @ own for own in both)), *self)
+        return totals[0]
 
     def log_likelihood_of_joining(self, others: _Atoms) -> _Atoms:
         """The log-likelihood were one more sub-model put on each atom in turn."""
@@ -44,7 +43,8 @@ class Summands(NamedTuple):
         )
 
 
-def scaled(log_gates: _Terms, params: Params, data: Data) -> Summands:
+def scaled(params: Params, data: Data) -> Summands:
+    log_gates = terms.log_gates(params, data.x)
     log_gates += _LOG_TOP - log_gates.max(axis=0, keepdims=True)
     log_fits = terms.log_fits(params, data) + jnp.log(terms.noise_var(params).min()) / 2
     logs = log_gates + log_fits, log_gates
@@ -55,9 +55,10 @@ def _log_ratio(
     top: Float[Array, "cases rows"], bottom: Float[Array, "cases rows"]
 ) -> Float[Array, " cases"]:
     """The sum over the rows of log(top / bottom), with few logarithms, since they are slow."""
-    ratios = jnp.where(top > _LEAST, top / bottom, 0.0)
-    parts = jnp.split(ratios, math.gcd(ratios.shape[1], _ROWS_A_PRODUCT), axis=1)
-    products = functools.reduce(jnp.multiply, parts)
+    inverses = jnp.where(top > _LEAST, bottom / top, jnp.inf)
+    parts = jnp.split(inverses, math.gcd(top.shape[1], _ROWS_A_PRODUCT), axis=1)
+    # XLA repeats cheap work for each of its uses, but not work that ends in a division.
+    products = 1 / functools.reduce(jnp.multiply, parts)
     products = jnp.where(products > _LEAST, products, 0.0)
     if products.shape[1] > _MOST_MANTISSAS:  # their product could underflow
         return jnp.log(products).sum(axis=1)

@@ -13,7 +13,16 @@ from jaxtyping import PRNGKeyArray
 from jaxbnp.data.design import Data
 from jaxbnp.kernels import Hamiltonian, Sweep, allocations, gibbs
 from jaxbnp.kernels.base import Params
-from jaxbnp.models.local_ar import gates, marginal, pool, regressions, submodels, terms, trades
+from jaxbnp.models.local_ar import (
+    gates,
+    marginal,
+    pool,
+    regressions,
+    submodels,
+    summands,
+    terms,
+    trades,
+)
 
 _MOVES = 24
 _TRADES = 10
@@ -39,8 +48,7 @@ def paper_sweep() -> Sweep:
 def auto_sweep() -> Sweep:
     return Sweep(
         labels=gibbs(_rotate_labels),
-        submodels=gibbs(functools.partial(pool.draw_shares, moves=_MOVES)),
-        trades=gibbs(functools.partial(trades.trade_shares, tries=_TRADES)),
+        submodels=gibbs(_move_submodels),
         concentration=gibbs(submodels.overrelax_concentration),
         gates=Hamiltonian(marginal.BLOCK, _LEAPFROG_STEPS, _ACCEPTANCE, marginal.force),
         allocations=gibbs(_allocate),
@@ -57,8 +65,19 @@ def _rotate_labels(key: PRNGKeyArray, params: Params, data: Data) -> Params:
     return moved | {"allocation": (params["allocation"] + 1) % len(params["shares"])}
 
 
+def _move_submodels(key: PRNGKeyArray, params: Params, data: Data) -> Params:
+    """The two kinds of move share the atoms' terms, which cost as much as ten moves."""
+    (pool_key, trade_key), own = jax.random.split(key), summands.scaled(params, data)
+    params = params | pool.draw_shares(pool_key, own, params, _MOVES)
+    return trades.trade_shares(trade_key, own, params, data, _TRADES)
+
+
 def _allocate(key: PRNGKeyArray, params: Params, data: Data) -> Params:
-    return allocations.allocate(key, functools.partial(terms.log_joint, params), data)
+    def among(own: Params, labels: jax.Array) -> jax.Array:
+        drawn = allocations.allocate(key, functools.partial(terms.log_joint, own), data)
+        return labels.astype(jnp.int32)[drawn["allocation"]]
+
+    return {"allocation": terms.on_used(among, params)}
 
 
 def _base_measure_given_shares(key: PRNGKeyArray, params: Params, data: Data) -> Params:

@@ -3,6 +3,8 @@
 Rows lie along the last axis, where the CPU can take several at once.
 """
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
@@ -10,9 +12,11 @@ from jaxbnp.data.design import Data
 from jaxbnp.kernels.allocations import gated_log_likelihood
 from jaxbnp.kernels.base import Params
 from jaxbnp.kernels.conjugate import with_intercept
+from jaxbnp.numerics.blocks import on_leading
 from jaxbnp.numerics.densities import LOG_TWO_PI
 
 ATOM_FIELDS = ("shares", "gate_mean", "coef", "noise_excess")
+LEADS = (3, 4, 6, 12)  # the numbers of atoms for which code is compiled
 
 _Inputs = Float[Array, "rows inputs"]
 _Terms = Float[Array, "atoms rows"]
@@ -29,8 +33,15 @@ def used_first(params: Params) -> tuple[Int[Array, " atoms"], Int[Array, ""]]:
     return jnp.argsort(~used), used.sum()
 
 
-def only(params: Params, atoms: Int[Array, " some"]) -> Params:
-    return params | {name: params[name][atoms] for name in ATOM_FIELDS}
+def on_used(function: Callable[[Params, Int[Array, " some"]], Array], params: Params) -> Array:
+    """`function(params, labels)` of a few atoms, which include all those in use."""
+    order, used = used_first(params)
+
+    def on_first(lead: int) -> Array:
+        labels = order[:lead]
+        return function(params | {name: params[name][labels] for name in ATOM_FIELDS}, labels)
+
+    return on_leading(on_first, used, LEADS, len(order))
 
 
 def gate_lines(params: Params) -> Float[Array, "atoms 1+inputs"]:

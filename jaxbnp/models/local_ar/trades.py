@@ -14,15 +14,13 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Params
 from jaxbnp.kernels.tuning import select
-from jaxbnp.models.local_ar import summands, terms
-from jaxbnp.numerics.blocks import on_leading
+from jaxbnp.models.local_ar.summands import Summands
 from jaxbnp.numerics.fused import fused_if_plain
 from jaxbnp.numerics.variates import open_uniform
 
 _Atoms = Float[Array, " atoms"]
 _Shift = Float[Array, " inputs"]
 
-_LEADS = (5,)
 _DAMPING = 0.3  # leaves alone the gates that are too alike for a short shift to tell apart
 
 
@@ -31,22 +29,12 @@ class _Point(NamedTuple):
     shift: _Shift
 
 
-def trade_shares(key: PRNGKeyArray, params: Params, data: Data, *, tries: int) -> Params:
+def trade_shares(
+    key: PRNGKeyArray, own: Summands, params: Params, data: Data, tries: int
+) -> Params:
     """Metropolis steps with the allocations summed out. Every atom in use keeps a sub-model."""
-    order, used = terms.used_first(params)
-
-    def among_first(lead: int) -> Params:
-        changes = _trade(key, terms.only(params, order[:lead]), data, tries)
-        return {name: params[name].at[order[:lead]].set(new) for name, new in changes.items()}
-
-    return on_leading(among_first, used, _LEADS, len(order))
-
-
-def _trade(key: PRNGKeyArray, params: Params, data: Data, tries: int) -> Params:
     used, centers = params["shares"] > 0, params["gate_mean"]
     slopes, labels = centers @ params["gate_precision"], jnp.arange(len(centers))
-    log_gates = jnp.where(used[:, None], terms.log_gates(params, data.x), -jnp.inf)
-    own = summands.scaled(log_gates, params, data)
 
     def log_density(point: _Point) -> Float[Array, ""]:
         tilts = jnp.where(used, -slopes @ point.shift, -jnp.inf)

@@ -1,4 +1,3 @@
-import functools
 import itertools
 
 import jax
@@ -37,8 +36,12 @@ def test_sweeps_pass_the_joint_distribution_test(sampler, harmonic, prior, size)
 
 def test_trades_and_overrelaxation_keep_the_prior():
     """Alone and repeated, so that the other kernels cannot hide a bias."""
+
+    def trade(key, params, data):
+        return trades.trade_shares(key, summands.scaled(params, data), params, data, 20)
+
     sweep = Sweep(
-        trades=gibbs(functools.partial(trades.trade_shares, tries=20)),
+        trades=gibbs(trade),
         concentration=gibbs(submodels.overrelax_concentration),
     )
     result = geweke_test(LocalAR(2, submodels=6), sweep, replicates=3000)
@@ -185,9 +188,7 @@ def test_the_likelihood_of_joining_is_exact_even_where_gates_underflow(state, sh
 @pytest.mark.parametrize("sharpness", [1.0, 30.0, 1e5])
 def test_the_pools_likelihood_is_exact_or_refuses(state, sharpness):
     def pooled(params, others, data):
-        return summands.scaled(
-            terms.log_gates(params, data.x), params, data
-        ).log_likelihood_of_joining(others)
+        return summands.scaled(params, data).log_likelihood_of_joining(others)
 
     quick, plain = joining(state, sharpness, pooled)
     finite = ~np.isneginf(quick)
