@@ -63,8 +63,8 @@ def _exp(logs: _Terms) -> _Terms:
         return jnp.exp(logs)
     power = logs / math.log(2)
     whole = jnp.floor(power)
-    rest = functools.reduce(lambda total, term: total * (power - whole) + term, _POWER_OF_TWO)
-    return _whole_power(whole) * rest
+    rest, (a, b, c, d) = power - whole, _POWER_OF_TWO
+    return _whole_power(whole) * (((a * rest + b) * rest + c) * rest + d)
 
 
 def project(terms: _Terms, features: _Features) -> Float[Array, "components features"]:

@@ -135,7 +135,7 @@ class LocalAR(Model):
         }
 
     def schedule(self, sampler: str, transitions: int) -> tuple[int, int]:
-        return (1000, 5) if sampler == "auto" else (5000, 30)
+        return (1000, 6) if sampler == "auto" else (5000, 30)
 
     def numpyro_prior(self, data: Data) -> Params:
         from jaxbnp.models.local_ar.sites import sample_sites

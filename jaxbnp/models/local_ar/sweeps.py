@@ -24,9 +24,10 @@ from jaxbnp.models.local_ar import (
     trades,
 )
 
-_MOVES = 24
-_TRADES = 10
-_LEAPFROG_STEPS = 12
+# Several slow directions hold the chain back at once, so doubling any of these gains little.
+_LEAST_MOVES = 12
+_TRADES = 6
+_LEAPFROG_STEPS = 10
 _ACCEPTANCE = 0.85
 _OVERSHOOT = 0.7
 
@@ -68,7 +69,8 @@ def _rotate_labels(key: PRNGKeyArray, params: Params, data: Data) -> Params:
 def _move_submodels(key: PRNGKeyArray, params: Params, data: Data) -> Params:
     """The two kinds of move share the atoms' terms, which cost as much as ten moves."""
     (pool_key, trade_key), own = jax.random.split(key), summands.scaled(params, data)
-    params = params | pool.draw_shares(pool_key, own, params, _MOVES)
+    moves = max(_LEAST_MOVES, len(params["shares"]))
+    params = params | pool.draw_shares(pool_key, own, params, moves)
     return trades.trade_shares(trade_key, own, params, data, _TRADES)
 
 
