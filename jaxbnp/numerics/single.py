@@ -21,7 +21,7 @@ _Mask = Float[Array, " rows"]
 
 _ROOT = 8
 _MOST_LOG = 80.0  # of a float32, with room for a sum
-_LEAST_LOG = -60.0  # keeps the products that follow from being slow subnormal numbers
+_LEAST_LOG = -37.0  # keeps the products that follow from being slow subnormal numbers
 _POWER_OF_TWO = (0.077908, 0.226237, 0.695774, 0.999928)  # a least-squares cubic on [0, 1]
 _MOST_VECTORS = 32
 _WITNESSES = 6

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from jaxbnp.data.design import pad
 from jaxbnp.kernels import allocations
@@ -53,6 +53,15 @@ def test_cross_products_leave_out_padding(rows):
     members = values[(own == 1) & data.mask]
     products = jax.jit(allocations.cross_products, static_argnums=3)(values, own, data, 3)
     np.testing.assert_allclose(products[1], members.T @ members)
+
+
+def test_the_gated_likelihood_is_a_ratio_of_sums_even_where_terms_vanish():
+    data, rng = pad(np.ones((30, 1)), np.ones(30), {}), np.random.default_rng(0)
+    gates, joint = rng.normal(0, 1e3, (2, 4, len(data.y)))
+    gates[0], joint[0], joint[:, 5] = -np.inf, -np.inf, -np.inf
+    wanted = np.where(data.mask, logsumexp(joint, axis=0) - logsumexp(gates, axis=0), 0)
+    found = allocations.gated_log_likelihood(lambda _: jnp.stack([gates, joint]), data)
+    np.testing.assert_allclose(found, wanted)
 
 
 def test_shares_are_a_softmax_far_beyond_the_range_of_a_float32():
