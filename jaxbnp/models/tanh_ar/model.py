@@ -33,7 +33,7 @@ _LEAPFROG_STEPS = 16
 _MOST_COMPONENTS = 500
 # (most transitions, sweeps a draw). Short series leave more shapes plausible and longer ones move
 # points between components more slowly. Beyond these lengths, cost is what matters.
-_THINNING = ((128, 4), (200, 2), (1000, 5))
+_THINNING = ((128, 6), (200, 2), (1000, 5))
 
 
 @dataclasses.dataclass(frozen=True)
