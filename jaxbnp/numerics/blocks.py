@@ -6,7 +6,7 @@ And most components of a mixture have no weight to speak of.
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -21,17 +21,26 @@ _LEAST_BLOCK = 128
 
 def sum_blocks(function: Callable[..., PyTree], *arrays: Shaped[Array, "*_ rows"]) -> PyTree:
     """`function(*arrays)`, for a function whose results are sums over the rows."""
-    if (blocks := _split(arrays)) is None:
-        return function(*arrays)
-    return jax.tree.map(lambda sums: sums.sum(axis=0), _each(function, blocks))
+    return sum_kept(function, *_split(arrays))
 
 
 def map_blocks(
     function: Callable[..., Shaped[Array, " block"]], *arrays: Shaped[Array, "*_ rows"]
 ) -> Shaped[Array, " rows"]:
     """`function(*arrays)`, for a function that gives a value for each row by itself."""
-    blocks = _split(arrays)
-    return function(*arrays) if blocks is None else _each(function, blocks).ravel()
+    return keep_blocks(function, *arrays).ravel()
+
+
+def keep_blocks(function: Callable[..., PyTree], *arrays: Shaped[Array, "*_ rows"]) -> PyTree:
+    """`function` of each block, stacked in front. That spares splitting a result for each use."""
+    return _each(function, _split(arrays))
+
+
+def sum_kept(function: Callable[..., PyTree], *blocks: Shaped[Array, "blocks *_"]) -> PyTree:
+    """`sum_blocks` of what `keep_blocks` gave."""
+    if len(blocks[0]) == 1:
+        return function(*(own[0] for own in blocks))
+    return jax.tree.map(lambda sums: sums.sum(axis=0), _each(function, blocks))
 
 
 def on_leading(
@@ -46,13 +55,15 @@ def on_leading(
     return jax.lax.switch(sum((needed > lead).astype(jnp.int32) for lead in leads), branches)
 
 
-def _each(function: Callable[..., PyTree], blocks: list[Array]) -> Any:
+def _each(function: Callable[..., PyTree], blocks: Sequence[Array]) -> Any:
+    if len(blocks[0]) == 1:
+        return jax.tree.map(lambda result: result[None], function(*(own[0] for own in blocks)))
     return jax.lax.map(lambda own: function(*own), blocks)
 
 
-def _split(arrays: tuple[Array, ...]) -> list[Array] | None:
+def _split(arrays: tuple[Array, ...]) -> list[Array]:
     rows = arrays[0].shape[-1]
     size = math.gcd(rows, _BLOCK)
     if rows <= _BLOCK or size < _LEAST_BLOCK or not platform.on_cpu():
-        return None
+        return [a[None] for a in arrays]
     return [jnp.moveaxis(jnp.reshape(a, (*a.shape[:-1], -1, size)), -2, 0) for a in arrays]

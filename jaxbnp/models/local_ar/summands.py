@@ -10,10 +10,10 @@ from jaxtyping import Array, Float
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.local_ar import terms
-from jaxbnp.numerics.blocks import sum_blocks
+from jaxbnp.numerics.blocks import keep_blocks, sum_kept
 
 _Atoms = Float[Array, " atoms"]
-_Terms = Float[Array, "atoms rows"]
+_Terms = Float[Array, "blocks atoms rows"]
 
 _LOG_TOP = 690.0  # a row's largest gate, so that those below it have the whole range of float64
 _LEAST = 1e-290
@@ -33,22 +33,25 @@ class Summands(NamedTuple):
     below: _Terms
 
     def log_likelihood(self, weights: _Atoms) -> Float[Array, ""]:
-        totals = sum_blocks(lambda *both: _log_ratio(*(weights[None] @ own for own in both)), *self)
+        totals = sum_kept(lambda *both: _log_ratio(*(weights[None] @ own for own in both)), *self)
         return totals[0]
 
     def log_likelihood_of_joining(self, others: _Atoms) -> _Atoms:
         """The log-likelihood were one more sub-model put on each atom in turn."""
-        return sum_blocks(
+        return sum_kept(
             lambda *both: _log_ratio(*(others[None] @ own + own for own in both)), *self
         )
 
 
 def scaled(params: Params, data: Data) -> Summands:
-    log_gates = terms.log_gates(params, data.x)
-    log_gates += _LOG_TOP - log_gates.max(axis=0, keepdims=True)
-    log_fits = terms.log_fits(params, data) + jnp.log(terms.noise_var(params).min()) / 2
-    logs = log_gates + log_fits, log_gates
-    return Summands(*(jnp.exp(jnp.where(data.mask[None], own, 0.0)) for own in logs))
+    def of_block(x: Array, y: Array, mask: Array) -> Summands:
+        log_gates = terms.log_gates(params, x.T)
+        log_gates += _LOG_TOP - log_gates.max(axis=0, keepdims=True)
+        log_fits = terms.log_fits(params, Data(x.T, y, mask, data.constants))
+        logs = log_gates + (log_fits + jnp.log(terms.noise_var(params).min()) / 2), log_gates
+        return Summands(*(jnp.exp(jnp.where(mask[None], own, 0.0)) for own in logs))
+
+    return keep_blocks(of_block, data.x.T, data.y, data.mask)
 
 
 def _log_ratio(
