@@ -15,7 +15,7 @@ from jaxbnp.errors import InputError
 _Values = Float[np.ndarray, "*shape"]
 
 _LOWEST = {"identity": -np.inf, "log": 0.0, "log1p": -1.0, "sqrt": 0.0}
-_LARGEST_LOG = 300.0  # keeps the square of a value finite
+LARGEST_LOG = 300.0  # keeps the square of a value finite
 _DIFFERENCE = ("diff", "difference", "differences")
 
 
@@ -62,7 +62,7 @@ class Transform:
     def inverse(self, z: _Values) -> _Values:
         if self.warp in ("identity", "sqrt"):
             return z**2 if self.folded else z
-        return (np.exp if self.warp == "log" else np.expm1)(np.minimum(z, _LARGEST_LOG))
+        return (np.exp if self.warp == "log" else np.expm1)(np.minimum(z, LARGEST_LOG))
 
     def log_slope(self, y: _Values) -> _Values:
         """log dz/dy, and -inf where y cannot be."""
@@ -82,7 +82,7 @@ class Transform:
             return mean, scale**2
         if self.folded:
             return mean**2 + scale**2, 2 * scale**2 * (2 * mean**2 + scale**2)
-        cap = min(cap, _LARGEST_LOG)
+        cap = min(cap, LARGEST_LOG)
         room = (cap - mean) / scale
 
         def power(n: int) -> _Values:

@@ -12,7 +12,7 @@ from jaxbnp.data.times import show
 from jaxbnp.data.transforms import Transform, as_transform
 from jaxbnp.errors import InputError, check_count, check_seed
 from jaxbnp.evaluation.breaks import find_break
-from jaxbnp.evaluation.candidates import TRANSITIONS_AN_INPUT, candidates, linear_order
+from jaxbnp.evaluation.candidates import TRANSITIONS_AN_INPUT, candidates, linear_order, suits_logs
 from jaxbnp.evaluation.stacking import stacking_weights
 from jaxbnp.fitting import compile_ahead, plan, sample, warn_of_doubts
 from jaxbnp.models.base import MOST_LAGS, Model
@@ -25,6 +25,7 @@ from jaxbnp.sampling.progress import progress_bar
 
 # Of the weight, for fits since a break. The rest is a hedge against the old behaviour returning.
 _RECENT_SHARE = 0.8
+_PLAIN_SHARE = 0.03  # kept from the fits on logs, to which a value of zero or less is impossible
 _SHORT = 512  # transitions
 _CHAINS = 4
 _DRAWS = 250  # a chain, to weigh the candidates
@@ -43,8 +44,8 @@ def auto(
 ) -> Stack:
     """Fit several models and lags, and blend them by their leave-one-out predictive density.
 
-    If the series shows a lasting change of level or spread, the search is repeated on the
-    values since then, and those fits get most of the weight.
+    A positive series is tried on logs as well. If the series shows a lasting change of level or
+    spread, the search is repeated on the values since then, and those fits get most of the weight.
 
     The result forecasts, scores and saves like a fit. Its `choices` table shows what was tried and
     the weight that each candidate got. The other arguments are those of `fit`.
@@ -52,6 +53,7 @@ def auto(
     Args:
         max_lags: The longest memory to try. A short series gets fewer: each lag needs eight
             complete transitions.
+        transform: With one given, every candidate has it. "identity" leaves out the logs.
         executor: A `concurrent.futures` executor or a Dask client, to fit the candidates on.
     """
     max_lags, seed = check_count("max_lags", max_lags, 1, MOST_LAGS), check_seed(seed)
@@ -59,8 +61,13 @@ def auto(
     own = as_transform(transform, series.values)
     widest = pose(DensityAR(_affordable_lags(series, own, max_lags)), series, own)
     problems = {_name(model): pose(model, series, own) for model in candidates(widest.transitions)}
-    start = find_break(pose(DensityAR(linear_order(widest.transitions)), series, own).transitions)
+    logs = None
+    if transform is None and suits_logs(series.values[~np.isnan(series.values)]):
+        logs = as_transform("log", series.values)
+    start = _lasting_change(widest, logs)
     recent = {} if start is None else _after_break(widest, start)
+    if logs:
+        problems, recent = (each | _on_logs(each, logs) for each in (problems, recent))
     warn_of_doubts(widest)
 
     fits = _screen(problems | recent, seed, executor, progress)
@@ -92,6 +99,14 @@ def _name(model: Model) -> str:
     return f"{type(model).__name__}(lags={model.lags}{', submodels=1' * linear})"
 
 
+def _lasting_change(widest: Problem, logs: Transform | None) -> int | None:
+    """A change that logs remove is no more than a spread that follows the level."""
+    model = DensityAR(linear_order(widest.transitions))
+    if logs and find_break(pose(model, widest.series, logs).transitions) is None:
+        return None
+    return find_break(pose(model, widest.series, widest.transform).transitions)
+
+
 def _after_break(widest: Problem, start: int) -> dict[str, Problem]:
     """The candidates afresh: across a break, a series seems to have a longer memory than it has."""
     series, transform = widest.series, widest.transform
@@ -108,6 +123,14 @@ def _after_break(widest: Problem, start: int) -> dict[str, Problem]:
         return {f"{_name(m)} from {show(series.index[start])}": recent(m) for m in models}
     except InputError:  # the recent values are constant
         return {}
+
+
+def _on_logs(problems: dict[str, Problem], logs: Transform) -> dict[str, Problem]:
+    """The same models and shapes, so nothing more is compiled."""
+    return {
+        f"{name} on logs": pose(own.model, own.series, logs, len(own.data.y))
+        for name, own in problems.items()
+    }
 
 
 def _screen(
@@ -133,11 +156,16 @@ def _screen(
 def _weigh(fits: dict[str, Fit], total: float) -> pd.DataFrame:
     rows = shared_rows(fits.values())
     logs = np.column_stack([fit._left_out_scores.loc[rows, "log_score"] for fit in fits.values()])
+    weights = stacking_weights(logs, total)
+    plain = np.array([fit.transform is None for fit in fits.values()])
+    if plain.any() and not weights[plain].any():
+        weights *= 1 - _PLAIN_SHARE
+        weights[np.where(plain, logs.mean(axis=0), -np.inf).argmax()] = _PLAIN_SHARE * total
     table = {
         "model": [type(fit.model).__name__ for fit in fits.values()],
         "lags": [fit.model.lags for fit in fits.values()],
         "first_row": [int(np.isnan(f._series.values).argmin()) for f in fits.values()],
-        "weight": stacking_weights(logs, total),
+        "weight": weights,
         "log_score": logs.mean(axis=0),
     }
     return pd.DataFrame(table, list(fits))

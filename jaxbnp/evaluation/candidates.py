@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxbnp.data.design import Transitions
-from jaxbnp.data.scaling import robust_scaling
+from jaxbnp.data.scaling import resolution, robust_scaling
 from jaxbnp.models.base import Model
 from jaxbnp.models.density_ar import DensityAR
 from jaxbnp.models.gpmtd import GPMTD
@@ -13,6 +13,8 @@ from jaxbnp.models.tanh_ar import TanhAR
 
 TRANSITIONS_AN_INPUT = 8  # the fewest with which to try a lag or covariate
 _TRUNCATION = 16  # ample under the default prior, and nearly twice as quick as 30
+_LEAST_RATIO = 1.25  # of the largest value to the smallest: below it the log is nearly a line
+_FEW_TIES = 5
 
 
 def candidates(series: Transitions) -> list[Model]:
@@ -28,6 +30,16 @@ def candidates(series: Transitions) -> list[Model]:
         GPMTD(longest),
     ]
     return list(dict.fromkeys(models))
+
+
+def suits_logs(values: Float[np.ndarray, " n"]) -> bool:
+    """Whether to try the candidates on the log of the series as well."""
+    if values.min() <= 0 or values.max() < _LEAST_RATIO * values.min():
+        return False
+    # Logs draw small counts apart. The noise floor would then let a fit put a spike on each.
+    distinct, counts = np.unique(values, return_counts=True)
+    steps = resolution(values) / distinct[counts > _FEW_TIES]
+    return bool((steps <= 2 * resolution(np.log(values))).all())
 
 
 def linear_design(

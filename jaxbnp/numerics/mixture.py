@@ -1,5 +1,6 @@
 """Finite mixtures of normals: what every model is, given one draw and the lags."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -51,27 +52,9 @@ class Mixture(NamedTuple):
         return self._expect((self.means - self.mean()[..., None]) ** 2 + self.scales**2)
 
     def quantile(self, q: Float[ArrayLike, ""]) -> Float[Array, "*batch"]:
-        """Newton's method, kept inside a bracket by bisection."""
         q = jnp.asarray(q)
         own = self.means + self.scales * ndtri(q)
-        counted = self.log_weights > _NEGLIGIBLE
-        low = jnp.where(counted, own, jnp.inf).min(axis=-1)
-        high = jnp.where(counted, own, -jnp.inf).max(axis=-1)
-        tolerance = 1e-11 * jnp.minimum(q, 1 - q) + 1e-15
-
-        def refine(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-            tries, low, high, value, _ = carry
-            error = self.cdf(value) - q
-            low, high = jnp.where(error < 0, value, low), jnp.where(error < 0, high, value)
-            newton, middle = value - error * jnp.exp(-self.logpdf(value)), (low + high) / 2
-            trusted = (low < newton) & (newton < high) & ((tries < 8) | (tries % 2 == 0))
-            done = (abs(error) < tolerance) | (newton == value) | (middle <= low) | (middle >= high)
-            value = jnp.where(done, value, jnp.where(trusted, newton, middle))
-            return tries + 1, low, high, value, done.all()
-
-        heaviest = jnp.take_along_axis(own, self.log_weights.argmax(-1, keepdims=True), -1)[..., 0]
-        start: tuple[Array, ...] = (jnp.int32(0), low, high, heaviest, jnp.bool_(False))
-        return jax.lax.while_loop(lambda c: (c[0] < _MOST_TRIES) & ~c[4], refine, start)[3]
+        return find_quantile(self.cdf, self.logpdf, q, own, self.log_weights)
 
     def sample(self, key: PRNGKeyArray) -> tuple[Int[Array, "*batch"], Float[Array, "*batch"]]:
         """A component and a value from each mixture."""
@@ -89,3 +72,31 @@ class Mixture(NamedTuple):
     def _expect(self, terms: Float[Array, "*batch components"]) -> Float[Array, "*batch"]:
         weights = jnp.exp(self.log_weights)
         return jnp.where(weights > 0, weights * terms, 0.0).sum(axis=-1)
+
+
+def find_quantile(
+    cdf: Callable[[Array], Array],
+    logpdf: Callable[[Array], Array],
+    q: Float[Array, ""],
+    own: Float[Array, "*batch components"],
+    log_weights: Float[Array, "*batch components"],
+) -> Float[Array, "*batch"]:
+    """Newton's method, kept by bisection between the components' `own` quantiles."""
+    counted = log_weights > _NEGLIGIBLE
+    low = jnp.where(counted, own, jnp.inf).min(axis=-1)
+    high = jnp.where(counted, own, -jnp.inf).max(axis=-1)
+    tolerance = 1e-11 * jnp.minimum(q, 1 - q) + 1e-15
+
+    def refine(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        tries, low, high, value, _ = carry
+        error = cdf(value) - q
+        low, high = jnp.where(error < 0, value, low), jnp.where(error < 0, high, value)
+        newton, middle = value - error * jnp.exp(-logpdf(value)), (low + high) / 2
+        trusted = (low < newton) & (newton < high) & ((tries < 8) | (tries % 2 == 0))
+        done = (abs(error) < tolerance) | (newton == value) | (middle <= low) | (middle >= high)
+        value = jnp.where(done, value, jnp.where(trusted, newton, middle))
+        return tries + 1, low, high, value, done.all()
+
+    heaviest = jnp.take_along_axis(own, log_weights.argmax(-1, keepdims=True), -1)[..., 0]
+    start: tuple[Array, ...] = (jnp.int32(0), low, high, heaviest, jnp.bool_(False))
+    return jax.lax.while_loop(lambda c: (c[0] < _MOST_TRIES) & ~c[4], refine, start)[3]

@@ -91,7 +91,7 @@ def _fits(result: Fit | Stack) -> list[Fit]:
 
 def _data(result: Fit | Stack) -> dict[str, Any]:
     series, y = result._series, result.y
-    widest = max(_fits(result), key=lambda fit: len(fit.lags))
+    widest = max(_fits(result), key=lambda fit: (fit.transform == result.transform, len(fit.lags)))
     return {
         "name": series.name,
         "count": int(y.count()),
@@ -193,7 +193,10 @@ def _settings(result: Fit | Stack) -> list[tuple[str, str]]:
     def text(value: Any) -> str:
         return str(value) if isinstance(value, str | int | float) else "custom"
 
-    rows = [("model", repr(fit.model)) for fit in _fits(result)]
+    rows = [
+        ("model", repr(fit.model) + " on logs" * (fit.transform != result.transform))
+        for fit in _fits(result)
+    ]
     for name, value in result.settings.items():
         rows.append((name, text((value or "none") if name == "transform" else value)))
     return [

@@ -1,6 +1,7 @@
 """The predictive distribution at one point, on the original scale."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -10,34 +11,27 @@ from scipy.special import logsumexp
 
 from jaxbnp.data.transforms import Transform
 from jaxbnp.numerics.mixture import Mixture
-from jaxbnp.results.predictor import Predictor, in_float64
+from jaxbnp.results.predictor import in_float64
 from jaxbnp.results.sketch import Sketch
 
-_MOMENT_CAP = 1 - 1e-4  # the quantile at which moments under a log transform are held
+MOMENT_CAP = 1 - 1e-4  # the quantile at which moments under a log transform are held
 
 _PerDraw = Float[np.ndarray, "*draws"]
+_Fields = Float[np.ndarray, "draws components"]
 
 
 class Distribution:
     """Methods give the posterior predictive's value, or with `per_draw` one for each draw."""
 
-    _source: tuple[Predictor, np.ndarray] | None = None
+    apart: Callable[[], "Distribution"] | None = None  # for a stack: see `for_bands`
 
     def __init__(self, mixture: Mixture, transform: Transform) -> None:
         self.mixture, self.transform = mixture, transform
 
-    @classmethod
-    def at(cls, predictor: Predictor, x: Float[np.ndarray, "*draws inputs"]) -> "Distribution":
-        own = cls(predictor.mixture(x), predictor.transform)
-        own._source = (predictor, x) if len(predictor.members) > 1 else None
-        return own
-
     def for_bands(self) -> "Distribution":
         """A blend averages independent draws of its members, and so varies less than any of them.
         They all saw the same data, so its bands take each draw from one member."""
-        if self._source is None:
-            return self
-        return Distribution(self._source[0].mixture(self._source[1], apart=True), self.transform)
+        return self if self.apart is None else self.apart()
 
     def logpdf(self, y: float, per_draw: bool = False) -> _PerDraw:
         slope = self.transform.log_slope(np.asarray(y)) + np.log(2) * self.transform.folded
@@ -77,12 +71,15 @@ class Distribution:
         totals = np.cumsum(np.exp(log_weights), axis=1)
         rows = np.arange(len(totals))
         chosen = (totals < rng.random((len(rows), 1)) * totals[:, -1:]).sum(axis=1)
-        z = rng.normal(means[rows, chosen], scales[rows, chosen])
-        return np.abs(z) if self.transform.folded else z
+        return self._warped(rng.normal(means[rows, chosen], scales[rows, chosen]), chosen)
 
     def sketch(self, fine: bool = True) -> Sketch:
         log_weights, means, scales = self.arrays
         return Sketch(log_weights, means, scales, self.transform, fine)
+
+    def _warped(self, z: _PerDraw, component: np.ndarray) -> _PerDraw:
+        """The warped values that these draws from the normal components stand for."""
+        return np.abs(z) if self.transform.folded else z
 
     def _at(self, method: str, y: float) -> _PerDraw:
         return _evaluate(method, self.mixture, self.transform.forward(np.asarray(y)), False)
@@ -91,14 +88,15 @@ class Distribution:
     def arrays(self) -> list[np.ndarray]:
         return [np.asarray(field) for field in self.mixture]
 
-    @functools.cached_property
-    def _moments(self) -> tuple[_PerDraw, _PerDraw]:
-        log_weights, means, scales = self.arrays
+    def _component_moments(self) -> tuple[_Fields, _Fields]:
         cap = np.inf
         if self.transform.warp.startswith("log"):
-            cap = float(_evaluate("quantile", self.mixture, _MOMENT_CAP, True))
-        means, variances = self.transform.moments(means, scales, cap)
-        weights = np.exp(log_weights)
+            cap = float(_evaluate("quantile", self.mixture, MOMENT_CAP, True))
+        return self.transform.moments(self.arrays[1], self.arrays[2], cap)
+
+    @functools.cached_property
+    def _moments(self) -> tuple[_PerDraw, _PerDraw]:
+        weights, (means, variances) = np.exp(self.arrays[0]), self._component_moments()
         weights /= weights.sum(axis=1, keepdims=True)
         mean = np.einsum("dk,dk->d", weights, means)
         return mean, np.einsum("dk,dk->d", weights, variances + (means - mean[:, None]) ** 2)
@@ -111,7 +109,10 @@ def _evaluate(method: str, mixture: Mixture, at: Any, pooled: bool) -> np.ndarra
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _compiled(method: str, pooled: bool, mixture: Mixture, at: Array) -> Array:
-    if pooled:
-        log_weights = mixture.log_weights - np.log(len(mixture.log_weights))
-        mixture = Mixture(log_weights.ravel(), mixture.means.ravel(), mixture.scales.ravel())
-    return getattr(mixture, method)(at)
+    return getattr(pool(mixture) if pooled else mixture, method)(at)
+
+
+def pool(mixture: Mixture) -> Mixture:
+    """The draws' mixtures as one."""
+    log_weights = mixture.log_weights - np.log(len(mixture.log_weights))
+    return Mixture(log_weights.ravel(), mixture.means.ravel(), mixture.scales.ravel())

@@ -131,9 +131,7 @@ class Forecaster:
         return pd.DataFrame(table, series.index[rows], SCORES, dtype=float)
 
     def _stable_predictor(self) -> Predictor:
-        stable = [
-            model.stable(draws, scaling) for model, draws, scaling, _ in self._predictor.members
-        ]
+        stable = [m.model.stable(m.draws, m.scaling) for m in self._predictor.members]
         chosen = np.flatnonzero(np.all(stable, axis=0))
         if not chosen.size:
             raise InputError("No posterior draw is stable. Forecast with stable=False.")

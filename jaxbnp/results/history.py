@@ -5,6 +5,7 @@ from jaxtyping import Float
 
 from jaxbnp.data.series import Series
 from jaxbnp.results import observed
+from jaxbnp.results.blend import distribution_at
 from jaxbnp.results.distribution import Distribution
 from jaxbnp.results.predictor import Predictor
 
@@ -72,7 +73,7 @@ class History:
         return self._simulated[row]
 
     def _transition(self, row: int) -> Distribution:
-        return Distribution.at(self._predictor, self.inputs(row))
+        return distribution_at(self._predictor, self.inputs(row))
 
     def _held(self, z: Float[np.ndarray, " draws"]) -> Float[np.ndarray, " draws"]:
         return z.clip(self.center - _HELD_AT * self.extent, self.center + _HELD_AT * self.extent)

@@ -56,7 +56,8 @@ def local_coefficients(
     if x is not None:
         at = fit.transition(x, exog)
         inputs = np.stack([at._inputs(position) for position in range(len(at))])
-        inputs, dim, coords = fit._predictor._inputs(fit.model, inputs), "point", at._coords
+        inputs = fit._predictor._inputs(fit._predictor.members[0], inputs)
+        dim, coords = "point", at._coords
     elif exog is None:
         coords, inputs, dim = _times(fit), problem.transitions.x, "time"
     else:

@@ -42,6 +42,7 @@ class Member(NamedTuple):
     draws: Draws
     scaling: Scaling
     weight: float = 1.0
+    logged: bool = False  # it describes log y, beside members that describe y itself
 
 
 class LatentDraws(NamedTuple):
@@ -67,22 +68,27 @@ class Predictor:
         self.size = self.shape[0] * self.shape[1]
 
     @in_float64
-    def mixture(self, x: Float[np.ndarray, "*draws inputs"], apart: bool = False) -> Mixture:
-        """The (draws, components) mixtures at warped values of `lags`, then covariates.
+    def mixtures(
+        self, x: Float[np.ndarray, "*draws inputs"], apart: bool = False
+    ) -> list[tuple[Mixture, Transform]]:
+        """The (draws, components) mixtures at warped values of `lags`, then covariates, with the
+        transform that they describe. Members on logs give a second pair, and share the weight.
 
         With `apart`, each draw is wholly of one member, and members have draws in proportion to
         their weights.
         """
         x = np.broadcast_to(x, (self.size, x.shape[-1]))
-        models = tuple(member.model for member in self.members)
-        inputs = [self._inputs(model, x) for model in models]
-        shift = x[:, 0] * self.transform.differenced
-        weights = np.array([member.weight for member in self.members])
-        log_weights = np.tile(np.log(weights)[:, None], self.size)
-        if apart:
-            owner = np.searchsorted(weights.cumsum()[:-1], np.arange(self.size) * _GOLDEN % 1)
-            log_weights = np.where(owner == np.arange(len(weights))[:, None], 0.0, -np.inf)
-        return _mixture(models, self.transform.folded, self._arrays, log_weights, inputs, shift)
+        log_weights, shift = self._log_weights(x, apart), x[:, 0] * self.transform.differenced
+
+        def part(logged: bool) -> tuple[Mixture, Transform]:
+            own = [i for i, member in enumerate(self.members) if member.logged == logged]
+            models, arrays = tuple(self.members[i].model for i in own), self._arrays
+            inputs = [self._inputs(self.members[i], x) for i in own]
+            parts = [arrays[i] for i in own], log_weights[own], inputs, shift
+            transform = Transform("log") if logged else self.transform
+            return _mixture(models, transform.folded, *parts), transform
+
+        return [part(logged) for logged in sorted({member.logged for member in self.members})]
 
     def select(self, chosen: Int[np.ndarray, "chain draw"]) -> "Predictor":
         """The predictor made of these draws, numbered across chains."""
@@ -103,11 +109,25 @@ class Predictor:
 
         return jax.device_put([(flat(m.draws), m.scaling) for m in self.members])
 
-    def _inputs(self, model: Model, x: np.ndarray) -> np.ndarray:
+    def _log_weights(self, x: np.ndarray, apart: bool) -> Float[np.ndarray, "members draws"]:
+        """Members on logs fade out as a lag falls from the smallest fitted value to zero."""
+        smallest = self.transform.smallest
+        say = x[:, : len(self.lags)].min(axis=1).clip(0, smallest) / smallest
+        weights = np.array([m.weight * np.where(m.logged, say, 1.0) for m in self.members])
+        weights /= weights.sum(axis=0)
+        if apart:
+            owner = (weights.cumsum(axis=0)[:-1] < np.arange(self.size) * _GOLDEN % 1).sum(axis=0)
+            weights = 1.0 * (owner == np.arange(len(weights))[:, None])
+        with np.errstate(divide="ignore"):
+            return np.log(weights)
+
+    def _inputs(self, member: Member, x: np.ndarray) -> np.ndarray:
         def at(offset: int) -> np.ndarray:
-            return x[:, [self.lags.index(lag + offset) for lag in model.lag_list]]
+            return x[:, [self.lags.index(lag + offset) for lag in member.model.lag_list]]
 
         lagged = at(0) - at(1) if self.transform.differenced else at(0)
+        if member.logged:  # where a lag has no log, the member has no weight
+            lagged = np.log(np.where(lagged > 0, lagged, self.transform.smallest))
         return np.hstack([lagged, x[:, len(self.lags) :]])
 
 

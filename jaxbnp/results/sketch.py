@@ -107,3 +107,20 @@ class Sketch:
 
     def _standardise(self, y: _Curve) -> Float[np.ndarray, "values cells"]:
         return (self._transform.forward(y)[:, None] - self._means) / self._scales
+
+
+class SketchSum(Sketch):
+    """A blend of sketches on different warps, given with their weights."""
+
+    def __init__(self, parts: dict[Sketch, float]) -> None:
+        self._parts, self._shares = list(parts), np.divide([*parts.values()], sum(parts.values()))
+
+    def pdf(self, y: _Curve) -> _Curve:
+        return self._shares @ [part.pdf(y) for part in self._parts]
+
+    def cdf(self, y: _Curve) -> _Curve:
+        return self._shares @ [part.cdf(y) for part in self._parts]
+
+    @cached_property
+    def grid(self) -> _Curve:
+        return np.unique(np.concatenate([part.grid for part in self._parts]))

@@ -38,12 +38,16 @@ class Stack(Inference):
     ) -> None:
         self.fits, self.timing = fits, timing
         self._choices, self._settings = choices, settings
+        transforms = {name: fit._predictor.transform for name, fit in fits.items()}
+        # Fits on logs may stand beside fits with no transform, and the stack then has none.
+        shared = min(transforms.values(), key=lambda own: own.name is not None)
         members = [
-            fit._predictor.members[0]._replace(weight=float(self.weights[name]))
+            fit._predictor.members[0]._replace(
+                weight=float(self.weights[name]), logged=transforms[name].warp != shared.warp
+            )
             for name, fit in fits.items()
         ]
-        first = next(iter(fits.values()))
-        super().__init__(Predictor(members, first._predictor.transform), series)
+        super().__init__(Predictor(members, shared), series)
 
     @property
     def choices(self) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from jaxbnp.data.series import Series
 from jaxbnp.errors import InputError, check_path
 from jaxbnp.results.records import Arrays
 
-FORMAT = 1
+FORMAT = 2
 
 _PREFIX = "jaxbnp_"
 _SERIES = "jaxbnp_series"

@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from jaxbnp.data.series import Series
 from jaxbnp.errors import InputError
+from jaxbnp.results.blend import distribution_at
 from jaxbnp.results.distribution import Distribution
 from jaxbnp.results.predictive import Predictive, as_numbers
 from jaxbnp.results.predictor import Predictor
@@ -46,7 +47,7 @@ class Transition(Predictive):
         return f"Transition of {self._series.name} at {len(self)} point(s)"
 
     def _distribution(self, position: int) -> Distribution:
-        return Distribution.at(self._predictor, self._inputs(position))
+        return distribution_at(self._predictor, self._inputs(position))
 
     def _inputs(self, position: int) -> Float[np.ndarray, " inputs"]:
         return np.append(self._predictor.transform.forward(self._x[position]), self._exog[position])
@@ -71,7 +72,7 @@ def _check_points(x: Any, predictor: Predictor, series: Series) -> Float[np.ndar
 def _from_mapping(x: Mapping, predictor: Predictor, series: Series) -> Float[np.ndarray, "m lags"]:
     """Points from {lag: values}. A lag that no model uses may be left out, and is the median."""
     needed = set()
-    for model, draws, _, _ in predictor.members:
+    for model, draws, *_ in predictor.members:
         active = set(model.lag_list) - set(model.idle_lags(draws))
         needed |= set(predictor.transform.needs(tuple(active)))
     if not needed <= x.keys() <= set(predictor.lags):

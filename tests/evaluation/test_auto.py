@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 import jaxbnp
 from jaxbnp import InputError
+from jaxbnp.evaluation.candidates import suits_logs
 from jaxbnp.evaluation.stacking import stacking_weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")
@@ -50,6 +51,31 @@ def test_it_is_saved_loaded_and_extended_like_a_fit(stack, tmp_path):
     pd.testing.assert_frame_equal(loaded.choices, stack.choices)
     pd.testing.assert_frame_equal(loaded.forecast(3).to_frame(), stack.forecast(3).to_frame())
     assert loaded.extend(10).to_arviz()["posterior"].sizes["draw"] == stack.settings["draws"] + 10
+
+
+def test_a_log_normal_series_is_fitted_on_logs_with_a_plain_hedge(monkeypatch):
+    line = jaxbnp.LocalAR(2, submodels=1)
+    monkeypatch.setattr("jaxbnp.evaluation.automatic.candidates", lambda _: [line])
+    result, name = jaxbnp.auto(np.exp(TRAIN), max_lags=2), "LocalAR(lags=2, submodels=1)"
+    assert result.weights[f"{name} on logs"] > 0.9
+    assert result.weights[name] >= 0.03
+    assert result.transform is None
+    truth = stats.norm(0.9 * Y[119:-1] - 0.7 * Y[118:-2]).logpdf(TEST) - TEST
+    difference = result.score(np.exp(TEST))["log_score"] - truth
+    assert difference.mean() > -0.05 - 3 * stats.sem(difference)
+    assert np.isfinite(result.score([0.0, -1.0, 1.0])).all().all()
+    plain = jaxbnp.auto(np.exp(TRAIN), max_lags=2, transform="identity")
+    assert plain.choices.index.tolist() == [name]
+
+
+@pytest.mark.quick
+def test_logs_are_tried_where_they_exist_matter_and_cannot_exploit_ties():
+    rng = np.random.default_rng(0)
+    assert suits_logs(np.exp(Y))
+    assert suits_logs(jaxbnp.datasets.faithful()["waiting"].to_numpy(float))
+    assert not suits_logs(np.append(np.exp(Y), 0))
+    assert not suits_logs(1000 + Y)
+    assert not suits_logs(1.0 * rng.geometric(0.15, 300))
 
 
 @pytest.mark.parametrize("by", ["log_score", "squared_error"])

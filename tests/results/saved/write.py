@@ -20,7 +20,7 @@ y = jaxbnp.datasets.faithful()["waiting"][:30].set_axis(
 )
 fits = {
     "DensityAR": jaxbnp.fit(jaxbnp.DensityAR(truncation=3), y, **SHORT),
-    "GPMTD": jaxbnp.fit(jaxbnp.GPMTD(), y, **SHORT),
+    "GPMTD": jaxbnp.fit(jaxbnp.GPMTD(), y, transform="log", **SHORT),
     "LocalAR": jaxbnp.fit(
         jaxbnp.LocalAR(submodels=3, prior=jaxbnp.LocalARPrior(coef_df=4)), y, **SHORT
     ),
