@@ -16,6 +16,7 @@ _Values = Float[np.ndarray, "*shape"]
 
 _LOWEST = {"identity": -np.inf, "log": 0.0, "log1p": -1.0, "sqrt": 0.0}
 LARGEST_LOG = 300.0  # keeps the square of a value finite
+_FAR = 6.0  # standard deviations, beyond which a normal has no mass to speak of
 _DIFFERENCE = ("diff", "difference", "differences")
 
 
@@ -84,10 +85,14 @@ class Transform:
             return mean**2 + scale**2, 2 * scale**2 * (2 * mean**2 + scale**2)
         cap = min(cap, LARGEST_LOG)
         room = (cap - mean) / scale
+        near = room - 2 * scale < _FAR  # the others need no `log_ndtr`, which is slow
+        beyond = log_ndtr(-room[near])
 
         def power(n: int) -> _Values:
-            below = n * (mean - cap) + (n * scale) ** 2 / 2 + log_ndtr(room - n * scale)
-            return np.exp(n * cap + np.logaddexp(np.minimum(below, 0.0), log_ndtr(-room)))
+            logs = n * (mean - cap) + (n * scale) ** 2 / 2
+            below = logs[near] + log_ndtr(room[near] - n * scale[near])
+            logs[near] = np.logaddexp(np.minimum(below, 0.0), beyond)
+            return np.exp(n * cap + logs)
 
         first = power(1)
         return first + _LOWEST[self.warp], np.maximum(power(2) - first**2, 0.0)

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxbnp.data.transforms import LARGEST_LOG
 from jaxbnp.numerics.mixture import Mixture, find_quantile
-from jaxbnp.results.distribution import MOMENT_CAP, Distribution, pool
+from jaxbnp.results.distribution import Distribution, pool
 from jaxbnp.results.predictor import Predictor, in_float64
 from jaxbnp.results.sketch import Sketch, SketchSum
 
@@ -18,6 +18,9 @@ _PerDraw = Float[np.ndarray, "*draws"]
 _Fields = Float[np.ndarray, "draws components"]
 
 _LEAST_SHARE = 1e-6  # of a part that a sketch keeps
+# The quantile at which moments are held. It is lower than a log fit's own, since a stack may give
+# weight to logs for the sake of a lower tail, and their upper tail is then far too long.
+_MOMENT_CAP = 0.999
 
 
 def distribution_at(
@@ -36,6 +39,7 @@ class Blend(Distribution):
 
     def __init__(self, plain: Distribution, logged: Distribution) -> None:
         self._plain, self._logged, self.transform = plain, logged, plain.transform
+        self._sketches: dict[bool, Sketch] = {}
 
     def logpdf(self, y: float, per_draw: bool = False) -> _PerDraw:
         return np.logaddexp(self._plain.logpdf(y, per_draw), self._logged.logpdf(y, per_draw))
@@ -49,6 +53,11 @@ class Blend(Distribution):
         return np.asarray(_quantile(per_draw, mixtures, np.float64(q), np.float64(unit)))
 
     def sketch(self, fine: bool = True) -> Sketch:
+        if fine not in self._sketches:
+            self._sketches[fine] = self._sketch(fine)
+        return self._sketches[fine]
+
+    def _sketch(self, fine: bool) -> Sketch:
         sketches = {}
         for part in (self._plain, self._logged):
             log_weights, means, scales = part.arrays
@@ -68,7 +77,9 @@ class Blend(Distribution):
         return np.where(plain, z, self._logged.transform.inverse(z))
 
     def _component_moments(self) -> tuple[_Fields, _Fields]:
-        cap = np.log(max(float(self.quantile(MOMENT_CAP)), self.transform.smallest))
+        rough = self.sketch(fine=False)
+        top = np.interp(_MOMENT_CAP, rough.cdf(rough.grid), rough.grid)
+        cap = np.log(max(top, self.transform.smallest))
         both = self._plain, self._logged
         parts = (own.transform.moments(own.arrays[1], own.arrays[2], cap) for own in both)
         means, variances = map(np.hstack, zip(*parts, strict=True))

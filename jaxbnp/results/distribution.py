@@ -14,7 +14,7 @@ from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.results.predictor import in_float64
 from jaxbnp.results.sketch import Sketch
 
-MOMENT_CAP = 1 - 1e-4  # the quantile at which moments under a log transform are held
+_MOMENT_CAP = 1 - 1e-4  # the quantile at which moments under a log transform are held
 
 _PerDraw = Float[np.ndarray, "*draws"]
 _Fields = Float[np.ndarray, "draws components"]
@@ -91,7 +91,7 @@ class Distribution:
     def _component_moments(self) -> tuple[_Fields, _Fields]:
         cap = np.inf
         if self.transform.warp.startswith("log"):
-            cap = float(_evaluate("quantile", self.mixture, MOMENT_CAP, True))
+            cap = float(_evaluate("quantile", self.mixture, _MOMENT_CAP, True))
         return self.transform.moments(self.arrays[1], self.arrays[2], cap)
 
     @functools.cached_property

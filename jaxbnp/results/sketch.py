@@ -50,6 +50,11 @@ class Sketch:
         )
 
     def pdf(self, y: _Curve) -> _Curve:
+        if self._transform.warp.startswith("log"):
+            # A wide log-normal has a spike of next to no mass beside zero, which would pass for the
+            # only mode. So the density is level below a tenth of the 5% quantile.
+            least = self._transform.inverse(np.interp(0.05, *self._levels) - np.log(10))
+            y = np.where(self._transform.covers(y), np.maximum(y, least), y)
         density = np.exp(-0.5 * self._standardise(y) ** 2) @ (self._weights / self._scales)
         density *= (1 + self._transform.folded) / np.sqrt(2 * np.pi)
         return density * np.exp(self._transform.log_slope(y))
@@ -94,16 +99,20 @@ class Sketch:
     @cached_property
     def grid(self) -> _Curve:
         """Nodes that follow the mass, reach far into the tails and also cross empty stretches."""
+        nodes = np.interp(ndtr(np.linspace(-4.2, 4.2, self._nodes)), *self._levels)
+        low, high = np.interp([0.002, 0.998], *self._levels)
+        even = np.linspace(low, high, self._nodes // 2)
+        return np.unique(self._transform.inverse(np.append(nodes, even)))
+
+    @cached_property
+    def _levels(self) -> tuple[_Curve, _Curve]:
+        """Probabilities, and roughly the warped quantiles at them."""
         offsets = np.linspace(-4.5, 4.5, 19)
         z = (self._means[:, None] + self._scales[:, None] * offsets).ravel()
         mass = (self._weights[:, None] * np.exp(-0.5 * offsets**2)).ravel()
         z = np.abs(z) if self._transform.folded else z
         order = np.argsort(z)
-        levels = (np.cumsum(mass[order]) - mass[order] / 2) / mass.sum()
-        nodes = np.interp(ndtr(np.linspace(-4.2, 4.2, self._nodes)), levels, z[order])
-        low, high = np.interp([0.002, 0.998], levels, z[order])
-        even = np.linspace(low, high, self._nodes // 2)
-        return np.unique(self._transform.inverse(np.append(nodes, even)))
+        return (np.cumsum(mass[order]) - mass[order] / 2) / mass.sum(), z[order]
 
     def _standardise(self, y: _Curve) -> Float[np.ndarray, "values cells"]:
         return (self._transform.forward(y)[:, None] - self._means) / self._scales
@@ -123,4 +132,5 @@ class SketchSum(Sketch):
 
     @cached_property
     def grid(self) -> _Curve:
-        return np.unique(np.concatenate([part.grid for part in self._parts]))
+        nodes = np.concatenate([part.grid for part in self._parts])
+        return np.union1d(nodes, [0.0] if nodes.min() < 0 else [])  # where a log-normal ends

@@ -65,7 +65,7 @@ def test_a_log_normal_series_is_fitted_on_logs_with_a_plain_hedge(monkeypatch):
     assert difference.mean() > -0.05 - 3 * stats.sem(difference)
     assert np.isfinite(result.score([0.0, -1.0, 1.0])).all().all()
     plain = jaxbnp.auto(np.exp(TRAIN), max_lags=2, transform="identity")
-    assert plain.choices.index.tolist() == [name]
+    assert not plain.choices.index.str.endswith("on logs").any()
 
 
 @pytest.mark.quick

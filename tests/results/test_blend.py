@@ -6,6 +6,9 @@ import pytest
 from scipy import integrate, stats
 
 import jaxbnp
+from jaxbnp.data.transforms import Transform
+from jaxbnp.results.blend import Blend
+from jaxbnp.results.distribution import Distribution
 from jaxbnp.results.stack import Stack
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")
@@ -70,6 +73,18 @@ def test_regions_and_crps_agree_with_the_cdf(stack):
         (1 - cdf[150:]) ** 2, dx=0.5
     )
     assert stack.score([75])["crps"].item() == pytest.approx(crps, rel=0.005)
+
+
+def test_a_wide_log_normal_adds_no_mode_or_region_beside_zero():
+    def part(means, scales, transform):
+        fields = np.log([[0.495, 0.005]]), np.array([means]), np.array([scales])
+        return Distribution(jaxbnp.Mixture(*fields), transform)
+
+    plain = part([10.0, 0.0], [1.0, 1e3], Transform(smallest=8.0))
+    logged = part(np.log([10.0, 10.0]), [0.1, 5.0], Transform("log"))
+    for own in (logged, Blend(plain, logged)):
+        np.testing.assert_allclose(own.sketch().modes()[0], [9.95], atol=0.06)
+        np.testing.assert_allclose(np.ravel(own.sketch().hdr(0.5)), [9.3, 10.6, 0.5], atol=0.1)
 
 
 def test_a_band_takes_each_draw_from_one_fit(stack):
