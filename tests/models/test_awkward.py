@@ -15,6 +15,7 @@ NOISE = rng.normal(size=N)
 AR = signal.lfilter([1], [1, -0.5], NOISE)
 TIME = np.arange(N)
 DOSE = rng.normal(size=N + 3)
+USUAL_WIDTH = 1.3, 5.2  # half to twice that of unit normal noise
 
 
 def logistic_map():
@@ -29,7 +30,7 @@ class Case(NamedTuple):
 
     y: np.ndarray
     center: float
-    width: tuple[float, float] = (1.3, 5.2)  # half to twice that of unit normal noise
+    width: tuple[float, float] = USUAL_WIDTH
     warning: str | None = None
     exog: np.ndarray | None = None
 
@@ -53,6 +54,9 @@ CASES = {
     ),
     "constant covariate": Case(AR, AR[-1] / 2, warning="constant", exog=np.c_[DOSE, 0 * DOSE + 7]),
 }
+# With fixed weights and monotone curves TanhAR cannot follow a hump, so its peer is a line.
+LINE_ERRORS = MAP[1:] - np.polyval(np.polyfit(MAP[:-1], MAP[1:], 1), MAP[:-1])
+WIDER = {("TanhAR", "deterministic map"): USUAL_WIDTH[1] * LINE_ERRORS.std()}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -60,9 +64,7 @@ CASES = {
 def test_awkward_series(model, name, monkeypatch):
     monkeypatch.setattr("jaxbnp.data.design.padded_length", lambda rows: 128)  # one compilation
     y, center, (narrowest, widest), warning, exog = CASES[name]
-    if (model, name) == ("TanhAR", "deterministic map"):
-        # With fixed weights and monotone curves it cannot follow a hump, so its peer is a line.
-        widest = 5.2 * np.std(y[1:] - np.polyval(np.polyfit(y[:-1], y[1:], 1), y[:-1]))
+    widest = WIDER.get((model, name), widest)
     past, future = (None, None) if exog is None else (exog[:N], exog[N:])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
