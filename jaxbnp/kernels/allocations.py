@@ -34,17 +34,17 @@ def gated_log_likelihood(
     """`log_terms` gives the weighted log gates, and those plus the log density of the response."""
 
     def of_rows(own: Data) -> Float[Array, " rows"]:
-        gates, joint = log_terms(own)
-        return jnp.where(own.mask, _log_total(joint) - _log_total(gates), 0.0)
+        (gate_shift, gates), (joint_shift, joint) = map(_shifted_total, log_terms(own))
+        return jnp.where(own.mask, joint_shift - gate_shift + jnp.log(joint / gates), 0.0)
 
     return by_row(of_rows, data)
 
 
-def _log_total(logs: _Terms) -> Float[Array, " rows"]:
-    """`logsumexp` over the components. The CPU takes one exponential at a time inside a `sum`."""
+def _shifted_total(logs: _Terms) -> tuple[Float[Array, " rows"], Float[Array, " rows"]]:
+    """`logsumexp` short of its log. The CPU takes one exponential at a time inside a `sum`."""
     top = jax.lax.stop_gradient(logs.max(axis=0).clip(min=jnp.finfo(logs.dtype).min))
     ones = jnp.ones(len(logs), logs.dtype)
-    return top + jnp.log(jnp.matmul(ones, jnp.exp(logs - top[None]), precision="highest"))
+    return top, jnp.matmul(ones, jnp.exp(logs - top[None]), precision="highest")
 
 
 def by_row(

@@ -4,10 +4,10 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
+from jaxbnp.numerics.triangular import cholesky, invert_lower
 from jaxbnp.numerics.variates import gamma
 
 _Matrix = Float[Array, "d d"]
@@ -29,7 +29,7 @@ def bartlett(key: PRNGKeyArray, df: _Scalar, size: int) -> _Matrix:
 
 def wishart(key: PRNGKeyArray, df: _Scalar, rate: _Matrix) -> _Matrix:
     factor = bartlett(key, df, rate.shape[0])
-    root = solve_triangular(jnp.linalg.cholesky(rate), factor, lower=True, trans="T")
+    root = invert_lower(cholesky(rate)).T @ factor
     return root @ root.T
 
 
@@ -46,8 +46,7 @@ def normal_rows(
 ) -> Float[Array, "rows d"]:
     """Independent draws from N(mean, precision⁻¹)."""
     noise = jax.random.normal(key, (mean.shape[0], rows), mean.dtype)
-    root = jnp.linalg.cholesky(precision)
-    return mean[None] + solve_triangular(root, noise, lower=True, trans="T").T
+    return mean[None] + noise.T @ invert_lower(cholesky(precision))
 
 
 def normal_rows_logpdf(deviations: Float[Array, "rows d"], precision: _Matrix) -> Float[Array, ""]:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float
 
 from jaxbnp.data.design import Data
@@ -18,7 +17,8 @@ from jaxbnp.kernels.conjugate import with_intercept
 from jaxbnp.kernels.hamiltonian import Force
 from jaxbnp.models.local_ar import terms
 from jaxbnp.models.local_ar.gates import root_scales
-from jaxbnp.numerics.single import Gated, gated_gradient, single
+from jaxbnp.numerics.single import Gated, gated_gradient, project, single
+from jaxbnp.numerics.triangular import cholesky, invert_lower
 from jaxbnp.numerics.wishart import diagonal_df
 
 Position = dict[str, Array]
@@ -39,8 +39,9 @@ def _units(params: Params, data: Data) -> _Units:
     design, shape = terms.design(params, data.x), data.constants["noise_shape"]
     shares, rows = params["shares"].clip(min=1), data.mask / len(params["shares"])
     noise = params["noise_floor"] + params["noise_scale"] / shape
-    root = jnp.linalg.cholesky(params["coef_precision"] + design.T * rows[None] @ design / noise)
-    unit = solve_triangular(root, jnp.eye(len(root), dtype=root.dtype), lower=True)
+    products = project(design.T * rows[None], design.T)
+    root = cholesky(params["coef_precision"] + products / noise)
+    unit = invert_lower(root)
     log_excess = (shape + shares * rows.sum() / 2) ** -0.5
     # Warm-up can shorten a coordinate's steps but not lengthen them, so these err on the long side.
     return _Units(2 * unit, root / 2, shares[:, None] ** -0.5, 2 * log_excess)
@@ -48,7 +49,7 @@ def _units(params: Params, data: Data) -> _Units:
 
 def _read(params: Params, data: Data) -> Position:
     score, units = params["gate_score"], _units(params, data)
-    factor = jnp.linalg.cholesky(params["gate_precision"]) / root_scales(score, data)[:, None]
+    factor = cholesky(params["gate_precision"]) / root_scales(score, data)[:, None]
     df, diagonal = _diagonal(data)
     logs = jnp.sqrt(df / 2) * jnp.log(jnp.diagonal(factor) ** 2 / df)
     return {
@@ -109,8 +110,8 @@ def force(params: Params, data: Data) -> Force:
     units, params, data = single((_units(params, data), params, data))
     gate_features, mask = with_intercept(data.x).T, data.mask.astype(jnp.float32)
     line_features = jnp.column_stack([terms.design(params, data.x), data.y]).T
-    offsets = jnp.zeros((len(params["shares"]), len(gate_features)), jnp.float32)
-    offsets = offsets.at[:, 0].set(terms.log_shares(params).clip(min=_NO_SHARE))
+    offsets = terms.log_shares(params).clip(min=_NO_SHARE)[:, None]
+    offsets = jnp.pad(offsets, ((0, 0), (0, data.x.shape[1])))
 
     rows, (order, used) = (gate_features, line_features, mask), terms.used_first(params)
     sort = jax.nn.one_hot(order, len(order), dtype=jnp.float32)

@@ -12,7 +12,7 @@ from jaxtyping import PRNGKeyArray
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels import Hamiltonian, Sweep, allocations, gibbs
-from jaxbnp.kernels.base import Params
+from jaxbnp.kernels.base import Info, Params, State
 from jaxbnp.models.local_ar import (
     gates,
     marginal,
@@ -23,6 +23,7 @@ from jaxbnp.models.local_ar import (
     terms,
     trades,
 )
+from jaxbnp.numerics.fused import fused_if_plain
 
 # Several slow directions hold the chain back at once, so doubling any of these gains little.
 _LEAST_MOVES = 12
@@ -30,6 +31,13 @@ _TRADES = 6
 _LEAPFROG_STEPS = 10
 _ACCEPTANCE = 0.85
 _OVERSHOOT = 0.7
+
+
+class _FusedHamiltonian(Hamiltonian):
+    """The path is short, so the many small steps around it cost as much unless they are fused."""
+
+    def __call__(self, key: PRNGKeyArray, state: State, data: Data) -> tuple[State, Info]:
+        return fused_if_plain(functools.partial(super().__call__, key, state, data))
 
 
 def paper_sweep() -> Sweep:
@@ -51,7 +59,7 @@ def auto_sweep() -> Sweep:
         labels=gibbs(_rotate_labels),
         submodels=gibbs(_move_submodels),
         concentration=gibbs(submodels.overrelax_concentration),
-        gates=Hamiltonian(marginal.BLOCK, _LEAPFROG_STEPS, _ACCEPTANCE, marginal.force),
+        gates=_FusedHamiltonian(marginal.BLOCK, _LEAPFROG_STEPS, _ACCEPTANCE, marginal.force),
         allocations=gibbs(_allocate),
         noise=gibbs(regressions.draw_noise),
         small_noise=gibbs(regressions.stride_noise),
@@ -79,7 +87,7 @@ def _allocate(key: PRNGKeyArray, params: Params, data: Data) -> Params:
         drawn = allocations.allocate(key, functools.partial(terms.log_joint, own), data)
         return labels.astype(jnp.int32)[drawn["allocation"]]
 
-    return {"allocation": terms.on_used(among, params)}
+    return {"allocation": fused_if_plain(lambda: terms.on_used(among, params))}
 
 
 def _base_measure_given_shares(key: PRNGKeyArray, params: Params, data: Data) -> Params:
@@ -95,6 +103,7 @@ def _base_measure_given_allocations(key: PRNGKeyArray, params: Params, data: Dat
 
 def _base_measure(key: PRNGKeyArray, params: Params, data: Data, heard: jax.Array) -> Params:
     hierarchy_key, gate_key = jax.random.split(key)
+    drawn = fused_if_plain(lambda: regressions.draw_hierarchy(hierarchy_key, params, data, heard))
     fresh = gates.sample_means(gate_key, data, len(heard))
     centers = jnp.where(params["shares"][:, None] > 0, params["gate_mean"], fresh)
-    return regressions.draw_hierarchy(hierarchy_key, params, data, heard) | {"gate_mean": centers}
+    return drawn | {"gate_mean": centers}

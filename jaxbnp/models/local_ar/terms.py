@@ -30,7 +30,11 @@ def log_shares(params: Params) -> Float[Array, " atoms"]:
 def used_first(params: Params) -> tuple[Int[Array, " atoms"], Int[Array, ""]]:
     """An order of the atoms that starts with those in use, and their number."""
     used = params["shares"] > 0
-    return jnp.argsort(~used), used.sum()
+    labels = jnp.arange(len(used))
+    # Counting gives each atom's place. A sort would keep its kernel from being fused.
+    keys = jnp.where(used, labels, len(used) + labels)
+    places = (keys[None] < keys[:, None]).sum(axis=1)
+    return (places[None] == labels[:, None]).argmax(axis=1), used.sum()
 
 
 def on_used(function: Callable[[Params, Int[Array, " some"]], Array], params: Params) -> Array:
