@@ -139,6 +139,13 @@ def test_a_fit_that_cannot_be_saved_is_kept_elsewhere(run, folder, monkeypatch):
     assert str(spare) in err
 
 
+def test_auto_can_be_kept_off_logs(run, monkeypatch):
+    auto = mock.MagicMock()
+    monkeypatch.setitem(vars(jaxbnp), "auto", auto)
+    status, _, _ = run("fit geyser.csv --column waiting --transform identity")
+    assert (status, auto.call_args.kwargs["transform"]) == (0, "identity")
+
+
 def test_fit_then_forecast(run):
     fitted = python(
         *("-m", "jaxbnp", "fit", "geyser.csv", "--exog", "duration", "--model", "density"),

@@ -16,6 +16,7 @@ class ModelName(StrEnum):
 
 
 class TransformName(StrEnum):
+    IDENTITY = "identity"
     LOG = "log"
     LOG1P = "log1p"
     SQRT = "sqrt"
