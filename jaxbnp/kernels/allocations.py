@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
+from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, Shaped
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Params
-from jaxbnp.numerics.blocks import map_blocks, sum_blocks
+from jaxbnp.numerics.blocks import keep_blocks, sum_blocks
 from jaxbnp.numerics.variates import open_uniform
 
 _Terms = Float[Array, "components rows"]
@@ -51,11 +51,16 @@ def by_row(
     function: Callable[..., Shaped[Array, " rows"]], data: Data, *more: Shaped[Array, " rows"]
 ) -> Shaped[Array, " rows"]:
     """`function(data, *more)`, in blocks, for a function that takes each row by itself."""
+    return by_block(function, data, *more).ravel()
 
-    def on_block(x: Array, y: Array, mask: Array, *more: Array) -> Array:
+
+def by_block(function: Callable[..., PyTree], data: Data, *more: Shaped[Array, " rows"]) -> PyTree:
+    """`function(data, *more)` for each block of rows, stacked in front."""
+
+    def on_block(x: Array, y: Array, mask: Array, *more: Array) -> PyTree:
         return function(Data(x.T, y, mask, data.constants), *more)
 
-    return map_blocks(on_block, data.x.T, data.y, data.mask, *more)
+    return keep_blocks(on_block, data.x.T, data.y, data.mask, *more)
 
 
 def membership(

@@ -24,13 +24,6 @@ def sum_blocks(function: Callable[..., PyTree], *arrays: Shaped[Array, "*_ rows"
     return sum_kept(function, *_split(arrays))
 
 
-def map_blocks(
-    function: Callable[..., Shaped[Array, " block"]], *arrays: Shaped[Array, "*_ rows"]
-) -> Shaped[Array, " rows"]:
-    """`function(*arrays)`, for a function that gives a value for each row by itself."""
-    return keep_blocks(function, *arrays).ravel()
-
-
 def keep_blocks(function: Callable[..., PyTree], *arrays: Shaped[Array, "*_ rows"]) -> PyTree:
     """`function` of each block, stacked in front. That spares splitting a result for each use."""
     return _each(function, _split(arrays))

@@ -6,7 +6,7 @@ from scipy.special import logsumexp, softmax
 
 from jaxbnp.data.design import pad
 from jaxbnp.kernels import allocations
-from jaxbnp.numerics.blocks import keep_blocks, map_blocks, on_leading, sum_blocks, sum_kept
+from jaxbnp.numerics.blocks import keep_blocks, on_leading, sum_blocks, sum_kept
 from jaxbnp.numerics.fused import fused_if_plain
 from jaxbnp.numerics.single import Gated, count_heavy, gated_gradient, shares
 from jaxbnp.sampling import compiler
@@ -19,7 +19,8 @@ def test_blocks_give_what_the_whole_would(rows):
     rng = np.random.default_rng(rows)
     a, b = rng.normal(size=(3, rows)), rng.normal(size=rows)
     np.testing.assert_allclose(sum_blocks(jnp.matmul, a, b), a @ b)
-    np.testing.assert_allclose(map_blocks(lambda a, b: a.sum(0) * b, a, b), a.sum(0) * b)
+    each = keep_blocks(lambda a, b: a.sum(0) * b, a, b)
+    np.testing.assert_allclose(each.ravel(), a.sum(0) * b)
     kept = keep_blocks(lambda a, b: (a * b[None], b), a, b)
     np.testing.assert_allclose(sum_kept(jnp.matmul, *kept), a @ b**2)
 

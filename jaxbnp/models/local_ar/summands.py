@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxbnp.data.design import Data
+from jaxbnp.kernels.allocations import by_block
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.local_ar import terms
-from jaxbnp.numerics.blocks import keep_blocks, sum_kept
+from jaxbnp.numerics.blocks import sum_kept
 
 _Atoms = Float[Array, " atoms"]
 _Terms = Float[Array, "blocks atoms rows"]
@@ -44,14 +45,14 @@ class Summands(NamedTuple):
 
 
 def scaled(params: Params, data: Data) -> Summands:
-    def of_block(x: Array, y: Array, mask: Array) -> Summands:
-        log_gates = terms.log_gates(params, x.T)
+    def of_block(block: Data) -> Summands:
+        log_gates = terms.log_gates(params, block.x)
         log_gates += _LOG_TOP - log_gates.max(axis=0, keepdims=True)
-        log_fits = terms.log_fits(params, Data(x.T, y, mask, data.constants))
+        log_fits = terms.log_fits(params, block)
         logs = log_gates + (log_fits + jnp.log(terms.noise_var(params).min()) / 2), log_gates
-        return Summands(*(jnp.exp(jnp.where(mask[None], own, 0.0)) for own in logs))
+        return Summands(*(jnp.exp(jnp.where(block.mask[None], own, 0.0)) for own in logs))
 
-    return keep_blocks(of_block, data.x.T, data.y, data.mask)
+    return by_block(of_block, data)
 
 
 def _log_ratio(
