@@ -7,7 +7,7 @@ PAPERS = ("deyoreo_kottas", "heiner_kottas", "mueller_west_maceachern", "tang_gh
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("papers", nargs="*", metavar="PAPER", help=f"any of {', '.join(PAPERS)}")
-parser.add_argument("--replications", type=int, help="fewer than the full study, for a quick look")
+parser.add_argument("--replications", type=int, help="the number of series in each simulation")
 parser.add_argument("--salmon", help="a CSV of year,escapement for Heiner and Kottas's pink salmon")
 options = parser.parse_args()
 if unknown := set(options.papers) - set(PAPERS):

@@ -1,6 +1,7 @@
 """Tang and Ghosal (2007): Table 1, the nearly non-stationary series, and the order for lynx.
 
-Every fit has default settings. Each replication goes to standard error as it ends.
+Every fit has default settings. Each replication goes to standard error as it ends. The paper's
+likelihood is conditional on a known start (its section 2), so a sample of n has n transitions.
 """
 
 import json
@@ -78,19 +79,6 @@ def kernel_estimate(x, y, at_x, at_y):
     return estimate.pdf(at_y.ravel(), at_x.ravel()).reshape(at_x.shape)
 
 
-def predictive_density(fit, grid):
-    """`fit.transition(grid).pdf(grid)` from every fifth draw, which saves a third of the study."""
-    posterior = fit.to_arviz().posterior
-    names = ("weights", "level", "slope", "noise_var", "amplitude")
-    weight, level, slope, var, amplitude = (
-        np.atleast_3d(posterior[name].values[:, ::5].squeeze()) for name in names
-    )
-    mean = level + amplitude * np.tanh(slope * (grid[:, None, None, None] - level) / amplitude)
-    height = weight / np.sqrt(2 * np.pi * var)
-    columns = (height * np.exp(-np.minimum((y - mean) ** 2 / (2 * var), 50)) for y in grid)
-    return np.column_stack([column.sum(axis=3).mean(axis=(1, 2)) for column in columns])
-
-
 def finds_three_modes(fit):
     """At each of the lags -1, 0 and 1: just three modes, each within 0.1 of a true one."""
     for lag in (-1.0, 0.0, 1.0):
@@ -104,7 +92,8 @@ def finds_three_modes(fit):
 def replicate(simulation, seed):
     """Each method's RMSE on the paper's grid, for one series of simulation 1 or 2."""
     simulate = jaxbnp.simulate.cauchy_ar if simulation == 1 else jaxbnp.simulate.mixture_ar
-    series, grid = simulate(150, seed=seed), np.linspace(-2, 4 if simulation == 1 else 2, 51)
+    series = np.insert(simulate(150, seed=seed), 0, 0.0)
+    grid = np.linspace(-2, 4 if simulation == 1 else 2, 51)
     x, y, at = series[:-1], series[1:], np.meshgrid(grid, grid, indexing="ij")
     fit = jaxbnp.fit(jaxbnp.TanhAR(), series, seed=seed, progress=False)
     row = {"simulation": simulation, "seed": seed, "converged": bool(fit.diagnostics.converged)}
@@ -120,7 +109,7 @@ def replicate(simulation, seed):
         row["three_modes"] = finds_three_modes(fit)
     mixture = mixture_autoregression(x, y, np.random.default_rng(seed))
     estimates = (
-        predictive_density(fit, grid),
+        fit.transition(grid).pdf(grid).values,
         component_densities(mixture, *at).sum(axis=-1),
         kernel_estimate(x, y, *at),
         informed,
@@ -146,7 +135,8 @@ def print_table_one(rows):
 
 def near_unit_root(seed):
     """Simulation 3, at the 10%, 50% and 90% quantiles of the lag."""
-    series, noise = jaxbnp.simulate.near_unit_root(100, seed=seed), np.linspace(-15, 15, 301)
+    series = np.insert(jaxbnp.simulate.near_unit_root(100, seed=seed), 0, -10.0)
+    noise = np.linspace(-15, 15, 301)
     fit = jaxbnp.fit(jaxbnp.TanhAR(), series, seed=seed, progress=False)
     line = np.polyfit(series[:-1], series[1:], 1)
     sd = np.std(series[1:] - np.polyval(line, series[:-1]), ddof=2)
