@@ -31,9 +31,9 @@ from jaxbnp.numerics.variates import gamma
 
 _LEAPFROG_STEPS = 16
 _MOST_COMPONENTS = 500
-# (most transitions, sweeps a draw). Short series leave more shapes plausible and longer ones move
-# points between components more slowly. Beyond these lengths, cost is what matters.
-_THINNING = ((128, 6), (200, 2), (1000, 5))
+# (most transitions, sweeps a draw). Real series often admit several sets of lines, between which a
+# chain moves slowly. Beyond these lengths, cost is what matters.
+_THINNING = ((200, 6), (1000, 5))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -176,3 +176,8 @@ def test_the_default_call_converges(name, lags, faithful):
     y = faithful if name == "faithful" else np.log(jaxbnp.datasets.lynx()["lynx"])
     diagnostics = jaxbnp.fit(TanhAR(lags), y).diagnostics
     assert diagnostics.converged, diagnostics
+
+
+def test_no_length_gets_fewer_sweeps_than_a_longer_one():
+    thins = [TanhAR().schedule("auto", transitions)[1] for transitions in range(5, 2000)]
+    assert thins == sorted(thins, reverse=True)
