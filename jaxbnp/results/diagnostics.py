@@ -1,5 +1,6 @@
 """The summary table, and the verdict on convergence that follows from it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from jaxbnp.results.mixing import mixing
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 _FEWEST_DRAWS = 8
+_MOST_ADVISED_DRAWS = 50_000  # over all chains: every result takes time in proportion
 
 
 @dataclass(frozen=True)
@@ -71,13 +73,18 @@ def diagnose(
         reasons.append(
             f"The effective sample size is {ess.min():.0f} for {ess.idxmin()}, below {LEAST_ESS}."
         )
-    cure = ""
-    if r_hat.max() > 1.2:
-        cure = "Fit again with a longer warmup and a larger thin, or with fewer lags."
-    elif reasons:
-        more = int(draws * max(1, np.ceil(2 * LEAST_ESS / max(ess.min(), 1) - 1)))
-        cure = f"Run them longer with fit.extend({more}), or fit again with a larger thin."
+    cure = _cure(r_hat.max(), ess.min(), chains, draws) if reasons else ""
     return Diagnostics(tuple(reasons), cure, float(r_hat.max()), float(ess.min()), acceptance)
+
+
+def _cure(r_hat: float, ess: float, chains: int, draws: int) -> str:
+    if r_hat > 1.2:
+        return "Fit again with a longer warmup and a larger thin, or with fewer lags."
+    times = max(2, math.ceil(2 * LEAST_ESS / max(ess, 1)))
+    if times * chains * draws > _MOST_ADVISED_DRAWS:
+        return f"Fit again with a longer warmup, and with thin {times} times as large."
+    more = (times - 1) * draws
+    return f"Run them longer with fit.extend({more}), or fit again with a larger thin."
 
 
 def _mixing(values: Float[np.ndarray, "chain draw"]) -> tuple[float, ...]:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal
 
@@ -42,3 +43,18 @@ def test_the_verdict_names_what_is_wrong():
     assert "R-hat is inf" in str(verdict(0 * noise + np.array([[1], [1], [2], [2]])))
     assert "fit.extend" in str(verdict(signal.lfilter([1], [1, -0.9], noise)))
     assert not verdict(noise[:, :3]).converged
+
+
+@pytest.mark.parametrize(
+    ("draws", "ess", "advice"),
+    [
+        (1000, 208, "fit.extend(3000)"),
+        (1000, 5000, "fit.extend(1000)"),
+        (50, 40, "fit.extend(950)"),
+        (1000, 16, "thin 50 times"),
+        (5000, 15, "thin 54 times"),  # extending that far is refused
+    ],
+)
+def test_the_cure_aims_at_twice_the_least_ess_without_a_flood_of_draws(draws, ess, advice):
+    summary = pd.DataFrame({"r_hat": [1.05], "ess_bulk": [ess]}, ["q"])
+    assert advice in diagnose(summary, 4, draws, {}).cure
