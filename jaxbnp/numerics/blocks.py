@@ -31,8 +31,6 @@ def keep_blocks(function: Callable[..., PyTree], *arrays: Shaped[Array, "*_ rows
 
 def sum_kept(function: Callable[..., PyTree], *blocks: Shaped[Array, "blocks *_"]) -> PyTree:
     """`sum_blocks` of what `keep_blocks` gave."""
-    if len(blocks[0]) == 1:
-        return function(*(own[0] for own in blocks))
     return jax.tree.map(lambda sums: sums.sum(axis=0), _each(function, blocks))
 
 
