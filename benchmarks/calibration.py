@@ -12,10 +12,9 @@ import warnings
 import numpy as np
 
 import jaxbnp
-from benchmarks.common import mean_with_error, print_table
+from benchmarks.common import MODELS, mean_with_error, print_table
 
 TRAIN, TEST, BURN_IN = 200, 24, 50
-MODELS = ("DensityAR", "GPMTD", "LocalAR", "TanhAR")
 
 
 def linear(rng):

@@ -1,7 +1,16 @@
-"""Public series, Monte Carlo errors and tables, for every benchmark."""
+"""Arguments, public series, Monte Carlo errors and tables, for every benchmark."""
 
 import numpy as np
 import pandas as pd
+
+MODELS = ("DensityAR", "GPMTD", "LocalAR", "TanhAR")
+
+
+def chosen(parser, kind, names, choices):
+    """The names given on the command line, or else all the choices."""
+    if unknown := set(names) - set(choices):
+        parser.error(f"unknown {kind} {unknown.pop()!r}: choose from {', '.join(choices)}")
+    return names or choices
 
 
 def r_dataset(package, name):

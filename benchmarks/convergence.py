@@ -11,9 +11,8 @@ import warnings
 import numpy as np
 
 import jaxbnp
-from benchmarks.common import print_table, r_dataset
+from benchmarks.common import MODELS, chosen, print_table, r_dataset
 
-MODELS = ("DensityAR", "GPMTD", "LocalAR", "TanhAR")
 LONGEST = 340
 # R package, data set, column
 SERIES = (
@@ -67,9 +66,7 @@ def main():
     parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(MODELS)}")
     parser.add_argument("--thin", type=int, help="in the place of each model's default")
     options = parser.parse_args()
-    names = options.models or MODELS
-    if unknown := set(names) - set(MODELS):
-        parser.error(f"unknown model {unknown.pop()!r}: choose from {', '.join(MODELS)}")
+    names = chosen(parser, "model", options.models, MODELS)
     warnings.simplefilter("ignore", jaxbnp.JaxBNPWarning)  # the table counts convergence
     print_table(f"Fits of {len(SERIES)} series", [evaluate(name, options.thin) for name in names])
 

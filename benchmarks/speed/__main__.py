@@ -7,6 +7,7 @@ import warnings
 import jax
 
 import jaxbnp
+from benchmarks.common import MODELS, chosen
 from jaxbnp.sampling.layout import cores
 
 PARTS = ("efficiency", "cold", "cores", "growth", "dense", "memory")
@@ -14,11 +15,10 @@ PARTS = ("efficiency", "cold", "cores", "growth", "dense", "memory")
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
 parser.add_argument("--seeds", type=int, default=2, help="for efficiency")
-parser.add_argument("--models", nargs="+", default=["DensityAR", "GPMTD", "LocalAR", "TanhAR"])
+parser.add_argument("--models", nargs="+", default=MODELS)
 options = parser.parse_args()
-if unknown := set(options.parts) - set(PARTS):
-    parser.error(f"unknown part {unknown.pop()!r}: choose from {', '.join(PARTS)}")
+parts = chosen(parser, "part", options.parts, PARTS)
 warnings.simplefilter("ignore", jaxbnp.JaxBNPWarning)
 print(f"JAX {jax.__version__} on {jax.devices()}, {cores()} cores")
-for part in options.parts or PARTS:
+for part in parts:
     importlib.import_module(f"benchmarks.speed.{part}").main(options)
