@@ -12,7 +12,6 @@ from jaxbnp._version import __version__
 if TYPE_CHECKING:
     from jaxbnp import datasets, kernels, numpyro, plots, simulate
     from jaxbnp.data.design import Data
-    from jaxbnp.data.files import read_series
     from jaxbnp.errors import (
         ConvergenceWarning,
         DataWarning,
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from jaxbnp.evaluation.backtesting import Backtest, backtest
     from jaxbnp.evaluation.comparison import compare
     from jaxbnp.fitting import fit
+    from jaxbnp.io import read_series
     from jaxbnp.kernels.base import Sweep
     from jaxbnp.many import Fits, fit_many
     from jaxbnp.models.base import Model, Variable
@@ -101,7 +101,7 @@ _HOMES = {
         "TruncationWarning",
     ),
     "data.design": ("Data",),
-    "data.files": ("read_series",),
+    "io": ("read_series",),
     "numerics.mixture": ("Mixture",),
     "kernels.base": ("Sweep",),
     "models.base": ("Model", "Variable"),

@@ -175,8 +175,8 @@ def _time(time: str | None, no_time: bool) -> str | Literal[False] | None:
 def _read(
     file: Path, columns: Sequence[str | None], time: str | Literal[False] | None, options: tuple
 ) -> "pd.DataFrame":
-    from jaxbnp.data.files.options import Options
-    from jaxbnp.data.files.reading import read_frame
+    from jaxbnp.io.options import Options
+    from jaxbnp.io.reading import read_frame
 
     return read_frame(file, columns, time, Options(*options))
 

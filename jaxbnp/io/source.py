@@ -7,14 +7,14 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxbnp.data.files.cells import Kind, Row, folded
-from jaxbnp.data.files.layout import find_table
-from jaxbnp.data.files.options import Options, option
-from jaxbnp.data.files.parquet import read_parquet
-from jaxbnp.data.files.table import Table
-from jaxbnp.data.files.text import decode, split_text
-from jaxbnp.data.files.workbook import read_sheets
 from jaxbnp.errors import InputError
+from jaxbnp.io.cells import Kind, Row, folded
+from jaxbnp.io.layout import find_table
+from jaxbnp.io.options import Options, option
+from jaxbnp.io.parquet import read_parquet
+from jaxbnp.io.table import Table
+from jaxbnp.io.text import decode, split_text
+from jaxbnp.io.workbook import read_sheets
 
 MAX_BYTES = 200_000_000
 

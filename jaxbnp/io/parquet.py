@@ -5,11 +5,11 @@ import io
 import pandas as pd
 
 from jaxbnp.data.columns import check_length
-from jaxbnp.data.files.cells import Cell, Kind, clean
-from jaxbnp.data.files.layout import column_kind
-from jaxbnp.data.files.table import Column, Table
 from jaxbnp.data.labels import as_times, is_default
 from jaxbnp.errors import InputError
+from jaxbnp.io.cells import Cell, Kind, clean
+from jaxbnp.io.layout import column_kind
+from jaxbnp.io.table import Column, Table
 
 
 def read_parquet(data: bytes) -> Table:

@@ -8,12 +8,12 @@ from collections import Counter
 from collections.abc import Sequence
 
 from jaxbnp.data.columns import check_length
-from jaxbnp.data.files.cells import Cell, Kind, Row, as_text, folded, kind_of
-from jaxbnp.data.files.numbers import nearly_numeric
-from jaxbnp.data.files.options import Options, option
-from jaxbnp.data.files.table import Column, Table
 from jaxbnp.data.labels import is_time_name
 from jaxbnp.errors import InputError
+from jaxbnp.io.cells import Cell, Kind, Row, as_text, folded, kind_of
+from jaxbnp.io.numbers import nearly_numeric
+from jaxbnp.io.options import Options, option
+from jaxbnp.io.table import Column, Table
 
 _SUMMARY = re.compile(
     r"(grand |sub-?)?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count|st\.? ?dev"

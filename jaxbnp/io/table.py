@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from jaxbnp.data.files.cells import Cell, Kind
+from jaxbnp.io.cells import Cell, Kind
 
 
 @dataclass(frozen=True, eq=False)

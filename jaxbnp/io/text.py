@@ -7,10 +7,10 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from jaxbnp.data.files.cells import Kind, Row, clean, kind_of
-from jaxbnp.data.files.numbers import looks_numeric, parse_number
-from jaxbnp.data.files.options import DELIMITER_NAMES, Options, option
 from jaxbnp.errors import InputError
+from jaxbnp.io.cells import Kind, Row, clean, kind_of
+from jaxbnp.io.numbers import looks_numeric, parse_number
+from jaxbnp.io.options import DELIMITER_NAMES, Options, option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

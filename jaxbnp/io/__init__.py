@@ -4,6 +4,6 @@
 `reading` picks the columns, which `numbers` and `time_column` parse.
 """
 
-from jaxbnp.data.files.reading import read_series
+from jaxbnp.io.reading import read_series
 
 __all__ = ["read_series"]

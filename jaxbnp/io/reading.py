@@ -9,14 +9,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from jaxbnp.data.files.cells import Kind, folded, kind_of
-from jaxbnp.data.files.numbers import parse_numbers, proven_decimal
-from jaxbnp.data.files.options import Options, option
-from jaxbnp.data.files.source import load_table
-from jaxbnp.data.files.table import Column, Table
-from jaxbnp.data.files.time_column import find_time, plain_numbers, read_times, with_finer_parts
 from jaxbnp.data.times import show
 from jaxbnp.errors import DataWarning, InputError, warn
+from jaxbnp.io.cells import Kind, folded, kind_of
+from jaxbnp.io.numbers import parse_numbers, proven_decimal
+from jaxbnp.io.options import Options, option
+from jaxbnp.io.source import load_table
+from jaxbnp.io.table import Column, Table
+from jaxbnp.io.time_column import find_time, plain_numbers, read_times, with_finer_parts
 
 Name = str | int
 Time = Name | Literal[False] | None

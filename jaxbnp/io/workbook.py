@@ -7,10 +7,10 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from jaxbnp.data.files.cells import Cell, Row, clean, folded
-from jaxbnp.data.files.numbers import UNCALCULATED
-from jaxbnp.data.files.options import option
 from jaxbnp.errors import InputError
+from jaxbnp.io.cells import Cell, Row, clean, folded
+from jaxbnp.io.numbers import UNCALCULATED
+from jaxbnp.io.options import option
 
 _MAX_UNPACKED_BYTES = 2**30
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from jaxbnp.data.dates import date_parts, month_number, parse_dates
-from jaxbnp.data.files.cells import Kind, as_text, folded
-from jaxbnp.data.files.numbers import MISSING, parse_number, parse_numbers, proven_decimal
-from jaxbnp.data.files.options import Options, option
-from jaxbnp.data.files.table import Column, Table
 from jaxbnp.data.labels import as_times, is_time_name, is_years
 from jaxbnp.errors import DataWarning, InputError, warn
+from jaxbnp.io.cells import Kind, as_text, folded
+from jaxbnp.io.numbers import MISSING, parse_number, parse_numbers, proven_decimal
+from jaxbnp.io.options import Options, option
+from jaxbnp.io.table import Column, Table
 
 _PARTS = {
     "year": "year|yr|yyyy|jahr|ann[ée]e|año|anno",

@@ -6,7 +6,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from jaxbnp.data.dates import date_parts
-from jaxbnp.data.files.numbers import MISSING, looks_numeric
+from jaxbnp.io.numbers import MISSING, looks_numeric
 
 # A float was stored as a number, so its spelling is not in doubt. Everything else is text.
 Cell = str | float
