@@ -9,7 +9,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxbnp._version import __version__
 from jaxbnp.data.design import Data
 from jaxbnp.data.series import as_series
 from jaxbnp.data.suitability import doubts
@@ -17,16 +16,19 @@ from jaxbnp.data.transforms import as_transform
 from jaxbnp.errors import DataWarning, InputError, check_count, check_seed, warn
 from jaxbnp.kernels.base import Kernel, Params
 from jaxbnp.models.base import Draws, Model
-from jaxbnp.models.latent import Observed, as_latent
+from jaxbnp.models.layers.choice import described, layered
+from jaxbnp.models.layers.latent.observations import Observed
 from jaxbnp.numerics.keys import make_key
+from jaxbnp.numerics.platform import in_float64
+from jaxbnp.problem import Problem, check_model, pose
 from jaxbnp.results.fit import MOST_DRAWS, Fit
-from jaxbnp.results.predictor import in_float64
-from jaxbnp.results.problem import Problem, check_model, pose
-from jaxbnp.results.records import Settings, describe
+from jaxbnp.results.result import warned
 from jaxbnp.sampling.checkpoint import Checkpoint
 from jaxbnp.sampling.layout import Layout, cores
 from jaxbnp.sampling.programs import compiled, resolve
 from jaxbnp.sampling.runner import Run, run_chains
+from jaxbnp.storage.records import Settings, describe
+from jaxbnp.version import __version__
 
 _MOST_CHAINS = 4096
 _MOST_BYTES = 8e9
@@ -77,16 +79,15 @@ def fit(
     """
     series = as_series(y, exog)
     own = as_transform(transform, series.values)
-    latent = as_latent(check_model(model), observation, missing, series.values, own)
-    problem = pose(model, series, own, latent=latent)
+    problem = pose(model, series, own, layer=layered(check_model(model), own, observation, missing))
     chains, draws, settings = plan(problem, chains, draws, warmup, thin, seed, sampler)
     file = None
     if checkpoint is not None:
         file = Checkpoint(checkpoint, _about(problem, settings, chains, draws))
     warn_of_doubts(problem)
-    result = Fit(problem, settings, sample(problem, settings, chains, draws, progress, None, file))
-    result._warn()
-    return result
+    return warned(
+        Fit(problem, settings, sample(problem, settings, chains, draws, progress, None, file))
+    )
 
 
 def plan(
@@ -107,7 +108,7 @@ def plan(
     draws = check_count("draws", 1000 if draws is None else draws, 1, MOST_DRAWS // chains)
     warmup = check_count("warmup", usual_warmup if warmup is None else warmup, 0, _MOST_SWEEPS)
     thin = check_count("thin", usual_thin if thin is None else thin, 1, _MOST_SWEEPS // draws)
-    large = chains * draws > _USUAL_DRAWS or problem.latent is not None
+    large = chains * draws > _USUAL_DRAWS or problem.layered is not None
     if large and (size := chains * draws * _bytes_a_draw(model, data)) > _MOST_BYTES:
         raise InputError(
             f"{chains * draws:,} draws of this model need {size / 1e9:.0f} GB, and the limit is "
@@ -184,7 +185,7 @@ def _about(problem: Problem, settings: Settings, chains: int, draws: int) -> dic
         "y": hashlib.sha256(series.values.tobytes()).hexdigest(),
         "exog": hashlib.sha256(series.exog.tobytes()).hexdigest(),
         "transform": problem.transform.name,
-        "observation or missing": problem.latent and describe(problem.latent.model),
+        "observation or missing": problem.layered and described(problem.layered.model),
         "chains": chains,
         "draws": draws,
         "devices": [jax.process_count(), len(layout.devices), layout.width],

@@ -13,8 +13,9 @@ from jaxbnp.errors import ConvergenceWarning, DataWarning, InputError, warn
 from jaxbnp.fitting import plan, sample
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
+from jaxbnp.problem import Problem, check_model, pose
 from jaxbnp.results.fit import Fit
-from jaxbnp.results.problem import Problem, check_model, pose
+from jaxbnp.results.result import inside
 from jaxbnp.sampling.executors import as_executor, submitted
 from jaxbnp.sampling.progress import progress_bar
 
@@ -141,7 +142,7 @@ def _shared_lengths(lengths: Iterable[int]) -> dict[int, int]:
 
 
 def _doubts(fit: Fit) -> Iterator[str]:
-    return doubts(fit._problem.basis, fit._series.exog_names)
+    return doubts(inside(fit).parts[0].problem.basis, inside(fit).series.exog_names)
 
 
 def _report(result: Fits) -> None:

@@ -10,10 +10,10 @@ from jaxbnp.data.series import as_series
 from jaxbnp.data.transforms import as_transform
 from jaxbnp.models.base import Model
 from jaxbnp.numerics.mixture import Mixture
+from jaxbnp.problem import pose
 from jaxbnp.results.fit import Fit
-from jaxbnp.results.problem import pose
-from jaxbnp.results.records import Settings
 from jaxbnp.sampling.runner import Run, Timing
+from jaxbnp.storage.records import Settings
 
 
 @dataclasses.dataclass(frozen=True)

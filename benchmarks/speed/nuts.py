@@ -10,10 +10,10 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import initialize_model
 
 import jaxbnp
+from jaxbnp.diagnostics.convergence import summarise
+from jaxbnp.diagnostics.variables import entries, transition_variables
 from jaxbnp.models.base import Variable
-from jaxbnp.results import posterior
-from jaxbnp.results.diagnostics import summarise
-from jaxbnp.results.predictor import Member, Predictor
+from jaxbnp.predictive.predictor import Member, Predictor
 from jaxbnp.sampling.layout import cores
 
 CHAINS, WARMUP, BLOCK = 4, 500, 50
@@ -63,8 +63,8 @@ class Nuts:
         )
         predictor = Predictor([Member(problem.model, draws, problem.scaling)], problem.transform)
         variables = {name: Variable(draws[name]) for name in ("log_likelihood", "concentration")}
-        variables |= posterior.transition_variables(predictor, problem.series)
-        return summarise(posterior.entries(variables))
+        variables |= transition_variables(predictor, problem.series)
+        return summarise(entries(variables))
 
     def _params(self, position):
         params, exported = self._model.postprocess_fn(position), self._exported

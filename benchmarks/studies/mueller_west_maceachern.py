@@ -11,7 +11,7 @@ import jaxbnp
 from benchmarks.common import mean_with_error, print_table
 from jaxbnp.data.series import as_series
 from jaxbnp.data.transforms import Transform
-from jaxbnp.results.problem import pose
+from jaxbnp.problem import pose
 from jaxbnp.sampling.runner import run_chains
 
 FITTED = 190

@@ -125,7 +125,9 @@ def forecast(
     check_seed(seed)
     use_cache()
     result = jaxbnp.load(saved.expanduser())
-    names = result._series.exog_names
+    from jaxbnp.results.result import inside
+
+    names = inside(result).series.exog_names
     if bool(names) != (exog is not None):
         raise InputError(
             f"The fit has the covariates {', '.join(map(repr, names))}. Give their values for the "

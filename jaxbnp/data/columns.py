@@ -40,6 +40,15 @@ def as_columns(data: Any, what: str) -> Columns:
     )
 
 
+def as_numbers(values: Any, what: str) -> np.ndarray:
+    try:
+        if values is None or np.iscomplexobj(values):
+            raise TypeError
+        return np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be real numbers, not {values!r:.80}.") from None
+
+
 def check_length(length: int, what: str) -> None:
     if length > MAX_LENGTH:
         raise InputError(

@@ -17,9 +17,11 @@ from jaxbnp.evaluation.stacking import stacking_weights
 from jaxbnp.fitting import compile_ahead, plan, sample, warn_of_doubts
 from jaxbnp.models.base import MOST_LAGS, Model
 from jaxbnp.models.density_ar import DensityAR
+from jaxbnp.predictive.fitted import shared_rows
+from jaxbnp.problem import Problem, pose
 from jaxbnp.results.fit import Fit
-from jaxbnp.results.problem import Problem, pose
-from jaxbnp.results.stack import Stack, shared_rows, total_timing
+from jaxbnp.results.result import inside, warned
+from jaxbnp.results.stack import Stack, extended, total_timing
 from jaxbnp.sampling.executors import as_executor, submitted
 from jaxbnp.sampling.progress import progress_bar
 
@@ -80,9 +82,8 @@ def auto(
     settings = {"max_lags": max_lags, "seed": seed}
     stack = Stack(series, chosen, choices, settings, total_timing(fits.values()))
     while not stack.diagnostics.converged and (draws := stack.settings["draws"]) < _MOST_DRAWS:
-        stack = stack._extended(draws, progress)
-    stack._warn()
-    return stack
+        stack = extended(stack, draws, progress)
+    return warned(stack)
 
 
 def _affordable_lags(series: Series, transform: Transform, max_lags: int) -> int:
@@ -154,8 +155,10 @@ def _screen(
 
 
 def _weigh(fits: dict[str, Fit], total: float) -> pd.DataFrame:
-    rows = shared_rows(fits.values())
-    logs = np.column_stack([fit._left_out_scores.loc[rows, "log_score"] for fit in fits.values()])
+    rows = shared_rows(map(inside, fits.values()))
+    logs = np.column_stack(
+        [inside(fit).left_out_scores.loc[rows, "log_score"] for fit in fits.values()]
+    )
     weights = stacking_weights(logs, total)
     plain = np.array([fit.transform is None for fit in fits.values()])
     if plain.any() and not weights[plain].any():
@@ -164,7 +167,7 @@ def _weigh(fits: dict[str, Fit], total: float) -> pd.DataFrame:
     table = {
         "model": [type(fit.model).__name__ for fit in fits.values()],
         "lags": [fit.model.lags for fit in fits.values()],
-        "first_row": [int(np.isnan(f._series.values).argmin()) for f in fits.values()],
+        "first_row": [int(np.isnan(inside(f).series.values).argmin()) for f in fits.values()],
         "weight": weights,
         "log_score": logs.mean(axis=0),
     }

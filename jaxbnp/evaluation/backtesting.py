@@ -11,20 +11,21 @@ import pandas as pd
 from jaxbnp.data.design import padded_length
 from jaxbnp.data.series import Series, as_series
 from jaxbnp.data.transforms import as_transform
+from jaxbnp.diagnostics.checks import Check, check
 from jaxbnp.errors import ConvergenceWarning, InputError, check_count, check_probability, warn
 from jaxbnp.evaluation.uncertainty import standard_error
 from jaxbnp.fitting import plan, sample, warn_of_doubts
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
-from jaxbnp.results.checks import Check, check
+from jaxbnp.predictive.fitted import SCORES, score_row
+from jaxbnp.predictive.history import History
+from jaxbnp.problem import Problem, pose
 from jaxbnp.results.fit import Fit
-from jaxbnp.results.forecaster import SCORES, score_row
-from jaxbnp.results.history import History
-from jaxbnp.results.problem import Problem, pose
-from jaxbnp.results.records import Settings
+from jaxbnp.results.result import inside
 from jaxbnp.sampling.executors import as_executor, submitted
 from jaxbnp.sampling.progress import progress_bar
 from jaxbnp.sampling.runner import Run
+from jaxbnp.storage.records import Settings
 
 _REFITS = 10
 _WARM_SHARE = 0.3  # of the first warm-up, for a refit that starts where the first fit ended
@@ -180,7 +181,7 @@ def _score_block(
 def _forecasts(fit: Fit, series: Series, origin: int, horizon: int, seed: int) -> Iterator[list]:
     end = min(origin + horizon, len(series.values))
     known = np.append(series.values[:origin], np.full(end - origin, np.nan))
-    history = History(fit._predictor, fit._series, known, series.exog[:end], seed)
+    history = History(inside(fit).predictor, inside(fit).series, known, series.exog[:end], seed)
     for row in range(origin, end):
         if not np.isnan(actual := series.values[row]):
             scores = score_row(history.distribution(row), actual)

@@ -10,13 +10,13 @@ import pandas as pd
 from jaxbnp.errors import InputError, JaxBNPWarning, check_choice, check_count, warn
 from jaxbnp.evaluation.uncertainty import standard_error
 from jaxbnp.results.fit import Fit
-from jaxbnp.results.inference import Inference
+from jaxbnp.results.result import Result, inside
 
 _UNRELIABLE_K = 0.7
 
 
 def compare(
-    fits: Mapping[Any, Inference] | Sequence[Inference],
+    fits: Mapping[Any, Result] | Sequence[Result],
     y_next: Any = None,
     *,
     exog: Any = None,
@@ -72,14 +72,14 @@ def compare(
     return pd.DataFrame(rows, pd.Index(order, name="fit", tupleize_cols=False))
 
 
-def _named(fits: Any) -> dict[Any, Inference]:
+def _named(fits: Any) -> dict[Any, Result]:
     listed = list(fits.values()) if isinstance(fits, Mapping) else fits
-    if not isinstance(listed, Sequence) or not all(isinstance(f, Inference) for f in listed):
+    if not isinstance(listed, Sequence) or not all(isinstance(f, Result) for f in listed):
         raise InputError("compare takes a list of fits, or a mapping from names to fits.")
     if not listed:
         raise InputError("compare needs at least one fit.")
-    values = listed[0]._series.values
-    if not all(np.array_equal(fit._series.values, values, equal_nan=True) for fit in listed):
+    values = inside(listed[0]).series.values
+    if not all(np.array_equal(inside(fit).series.values, values, equal_nan=True) for fit in listed):
         raise InputError(
             "The fits are of different series. Fit the same y each time, and use transform= "
             "to compare scales."
@@ -96,12 +96,12 @@ def _named(fits: Any) -> dict[Any, Inference]:
     }
 
 
-def _pointwise(fit: Inference, y_next: Any, exog: Any) -> pd.DataFrame:
+def _pointwise(fit: Result, y_next: Any, exog: Any) -> pd.DataFrame:
     if y_next is None:
-        table = fit._left_out_scores
-        actual = fit._series.values[table.index]
+        table = inside(fit).left_out_scores
+        actual = inside(fit).series.values[table.index]
     else:
-        table, series = fit.score(y_next, exog).dropna(), fit._series.continued(y_next, exog)
+        table, series = fit.score(y_next, exog).dropna(), inside(fit).series.continued(y_next, exog)
         table.index = series.index.get_indexer(table.index)
         actual = series.values[table.index]
     return table.assign(squared_error=(actual - table["mean"]) ** 2)

@@ -14,11 +14,12 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from jaxbnp.data.design import Data, Transitions
 from jaxbnp.data.scaling import Scaling, noise_floor, robust_scaling
 from jaxbnp.errors import InputError, check_count
-from jaxbnp.kernels.base import Block, Kernel, Params, Sweep
+from jaxbnp.kernels.base import Block, Params, Sweep
 from jaxbnp.numerics.mixture import Mixture
 
 MOST_LAGS = 100
 LONGEST_LAG = 100_000
+UNSAVED = {"unsaved": True}  # in a file, for an option that is a function
 
 # Draws of the recorded parameters on the host, each with (chain, draw) in front.
 Draws = dict[str, np.ndarray]
@@ -118,10 +119,6 @@ class Model(abc.ABC):
         """The default number of warm-up sweeps, and of sweeps for each kept draw."""
         return 1000, 1
 
-    def _adopt(self, kernel: Kernel) -> Kernel:
-        """What runs in the place of a user's own sampler."""
-        return kernel
-
     def numpyro_prior(self, data: Data) -> Params:
         """What `mixture` needs, from NumPyro sample sites whose names end in `_raw`."""
         raise InputError(
@@ -183,6 +180,22 @@ def check_prior(prior: object, prior_type: type) -> None:
         raise InputError(
             f'prior must be "default", "paper" or a {prior_type.__name__}, not {prior!r}.'
         )
+
+
+def as_plain(value: Any) -> Any:
+    """A model or any of its options as JSON."""
+    if dataclasses.is_dataclass(value) and not callable(value):
+        fields = (field.name for field in dataclasses.fields(value) if field.init)
+        return {name: as_plain(getattr(value, name)) for name in fields}
+    if isinstance(value, tuple | list):
+        return [as_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    return value if value is None or isinstance(value, str | numbers.Real) else UNSAVED
+
+
+def as_hashable(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(own) if isinstance(own, list) else own for name, own in options.items()}
 
 
 def _check_lags(lags: Any) -> int | tuple[int, ...]:

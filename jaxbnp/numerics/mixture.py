@@ -1,10 +1,11 @@
 """Finite mixtures of normals: what every model is, given one draw and the lags."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import logsumexp, ndtr, ndtri
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
@@ -72,6 +73,17 @@ class Mixture(NamedTuple):
     def _expect(self, terms: Float[Array, "*batch components"]) -> Float[Array, "*batch"]:
         weights = jnp.exp(self.log_weights)
         return jnp.where(weights > 0, weights * terms, 0.0).sum(axis=-1)
+
+
+def sample_each(
+    fields: Sequence[Float[np.ndarray, "rows components"]], rng: np.random.Generator
+) -> tuple[Int[np.ndarray, " rows"], Float[np.ndarray, " rows"]]:
+    """`Mixture.sample` in NumPy, which compiles nothing."""
+    log_weights, means, scales = fields
+    totals = np.cumsum(np.exp(log_weights), axis=1)
+    rows = np.arange(len(totals))
+    chosen = (totals < rng.random((len(rows), 1)) * totals[:, -1:]).sum(axis=1)
+    return chosen, rng.normal(means[rows, chosen], scales[rows, chosen])
 
 
 def find_quantile(

@@ -16,8 +16,9 @@ from jaxbnp.errors import InputError, check_count
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.base import Model
 from jaxbnp.numerics.mixture import Mixture
+from jaxbnp.problem import Problem, pose
 from jaxbnp.results.fit import Fit
-from jaxbnp.results.problem import Problem, pose
+from jaxbnp.results.result import inside
 
 
 class ExportedModel:
@@ -77,11 +78,12 @@ def transition(fit: Fit, x: Float[ArrayLike, "*batch inputs"], *, draws: int = 1
             "This needs one fit with no transform. Transform the series yourself, or take one of "
             "a stack's fits."
         )
-    size = fit._predictor.size
+    own = inside(fit).parts[0]
+    size, scaling = own.predictor.size, own.problem.scaling
     draws = min(check_count("draws", draws), size)
-    chosen = np.unravel_index(np.arange(draws) * size // draws, fit._predictor.shape)
-    params = {name: jnp.asarray(rows[chosen]) for name, rows in fit._draws.items()}
-    each = jax.vmap(lambda own: _mixture(fit.model, fit._problem.scaling, own, x), out_axes=-1)
+    chosen = np.unravel_index(np.arange(draws) * size // draws, own.predictor.shape)
+    params = {name: jnp.asarray(rows[chosen]) for name, rows in own.draws.items()}
+    each = jax.vmap(lambda one: _mixture(fit.model, scaling, one, x), out_axes=-1)
     return _distribution(Mixture(*(a.reshape(*a.shape[:-2], -1) for a in each(params))))
 
 

@@ -8,17 +8,20 @@ from typing import Any
 import jinja2
 
 from jaxbnp import plots
-from jaxbnp._version import __version__
 from jaxbnp.data.labels import is_default
 from jaxbnp.data.suitability import doubts
 from jaxbnp.data.times import show
+from jaxbnp.diagnostics.checks import check_fitted
 from jaxbnp.errors import InputError, JaxBNPWarning, check_count, check_seed, warn
+from jaxbnp.figures.fits import selectors
+from jaxbnp.predictive.slices import Slices
 from jaxbnp.report import tables
 from jaxbnp.report.images import Image, render
-from jaxbnp.results import storage
-from jaxbnp.results.checks import check_fitted
 from jaxbnp.results.fit import Fit
+from jaxbnp.results.result import inside
 from jaxbnp.results.stack import Stack
+from jaxbnp.storage import netcdf
+from jaxbnp.version import __version__
 
 _STEPS = 12
 _MOST_STEPS = 1000
@@ -60,10 +63,10 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    with storage.replacing(path) as scratch:
+    with netcdf.replacing(path) as scratch:
         scratch.touch()  # a folder that cannot be written to fails before the work
         page = environment.get_template("report.html").render(
-            title=result._series.name if title is None else str(title),
+            title=inside(result).series.name if title is None else str(title),
             forecast=_forecast(result, steps, exog, seed),
             data=_data(result),
             diagnostics=result.diagnostics,
@@ -90,18 +93,18 @@ def _fits(result: Fit | Stack) -> list[Fit]:
 
 
 def _data(result: Fit | Stack) -> dict[str, Any]:
-    series, y = result._series, result.y
+    series, y = inside(result).series, result.y
     widest = max(_fits(result), key=lambda fit: (fit.transform == result.transform, len(fit.lags)))
     return {
         "name": series.name,
         "count": int(y.count()),
         "gaps": int(y.isna().sum()),
-        "left_out": result._left_out,
+        "left_out": inside(result).left_out,
         "span": [] if is_default(y.index) else list(y.index[[0, -1]].astype(str)),
         "levels": tables.numbers([y.min(), y.median(), y.max()], y.max() - y.min()),
         "covariates": series.exog_names,
         "changed": _changed(result),
-        "doubts": list(doubts(widest._problem.basis, series.exog_names)),
+        "doubts": list(doubts(inside(widest).parts[0].problem.basis, series.exog_names)),
         "image": render(result.plot.series, "The series", "", wide=True),
     }
 
@@ -109,11 +112,11 @@ def _data(result: Fit | Stack) -> dict[str, Any]:
 def _changed(result: Fit | Stack) -> str | None:
     """When the series changed, if `auto` found that it did."""
     starts = {fit.y.first_valid_index() for fit in _fits(result)}
-    return show(result.y.index[result._rows[0]]) if len(starts) > 1 else None
+    return show(result.y.index[inside(result).rows[0]]) if len(starts) > 1 else None
 
 
 def _forecast(result: Fit | Stack, steps: int, exog: Any, seed: int) -> dict[str, Any] | None:
-    if exog is None and result._series.exog_names:
+    if exog is None and inside(result).series.exog_names:
         return None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", JaxBNPWarning)
@@ -133,7 +136,7 @@ def _forecast(result: Fit | Stack, steps: int, exog: Any, seed: int) -> dict[str
 
 
 def _transition(result: Fit | Stack) -> list[Image]:
-    plot = result.plot
+    plot, fitted = result.plot, inside(result)
     images = [
         render(
             plot.transition_mean,
@@ -148,10 +151,10 @@ def _transition(result: Fit | Stack) -> list[Image]:
         ),
         render(plot.densities, "Slices", "The density of the next value, with 95% credible bands."),
     ]
-    if len(plot._modelled.inputs) > 1:
+    if len(Slices.modelled(fitted.predictor, fitted.states).inputs) > 1:
         caption = "The mean over the two most influential inputs. Trust it only near the points."
         images.append(render(plot.surface, "Two inputs", caption))
-    if plot._selectors:
+    if selectors(fitted):
         caption = "The share of values that each lag explains"
         caption += ", within the blend's GPMTD." if isinstance(result, Stack) else "."
         images.append(render(plot.lag_weights, "Which lags matter", caption))
@@ -159,7 +162,7 @@ def _transition(result: Fit | Stack) -> list[Image]:
 
 
 def _calibration(result: Fit | Stack) -> dict[str, Any]:
-    check = check_fitted(result, _MOST_CHECKED)
+    check = check_fitted(inside(result), _MOST_CHECKED)
     correlations = check.autocorrelation
     errors = correlations["residuals"].rename("autocorrelation of residuals")
     images = [
@@ -182,7 +185,7 @@ def _calibration(result: Fit | Stack) -> dict[str, Any]:
     ]
     return {
         "check": check,
-        "partial": len(check.pit) < len(result._rows),
+        "partial": len(check.pit) < len(inside(result).rows),
         "coverage": tables.coverage(check),
         "tests": tables.tests(check),
         "images": images,

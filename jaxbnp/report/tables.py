@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxbnp.results.checks import Check
+from jaxbnp.diagnostics.checks import Check
 from jaxbnp.results.forecast import Forecast
 
 _TESTS = {

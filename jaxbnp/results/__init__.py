@@ -1,1 +1,1 @@
-"""What a fit gives, written once for every model."""
+"""The objects that users hold: thin fronts, written once for every model."""

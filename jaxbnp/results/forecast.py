@@ -15,11 +15,10 @@ from jaxbnp.errors import (
     check_seed,
     warn,
 )
-from jaxbnp.models.latent import Ordinal
-from jaxbnp.results.distribution import Distribution
-from jaxbnp.results.history import History
-from jaxbnp.results.predictive import Predictive
-from jaxbnp.results.predictor import Predictor
+from jaxbnp.predictive.distribution import Distribution
+from jaxbnp.predictive.history import History
+from jaxbnp.predictive.predictor import Predictor
+from jaxbnp.results.outlook import Outlook
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +27,7 @@ _MOST_PATH_VALUES = 100_000_000
 _EXPLOSIVE = 100.0  # ranges of the data, from its median
 
 
-class Forecast(Predictive):
+class Forecast(Outlook):
     """The posterior predictive distribution of each coming value, along the dimension `step`.
 
     Each posterior draw gives one path. Densities, means and quantiles average the exact transition
@@ -76,23 +75,23 @@ class Forecast(Predictive):
         tail = (1 - check_probability("prob", prob)) / 2
         median, lower, upper = self.quantile([0.5, tail, 1 - tail]).values.T
         columns = {"mean": self.mean().values, "median": median, "lower": lower, "upper": upper}
-        if isinstance(self._predictor.observation, Ordinal):
+        if self._predictor.record.categories:
             columns |= {f"p({c:g})": own.to_numpy() for c, own in self.probabilities().items()}
         return pd.DataFrame(columns, self.index)
 
     def probabilities(self) -> pd.DataFrame:
         """For an ordinal series: a row for each step, and a column for each category."""
-        ordinal = self._predictor.observation
-        if not isinstance(ordinal, Ordinal):
+        if not (known := self._predictor.record.categories):
             raise InputError("Only a fit with observation=Ordinal() has categories. Use pdf.")
-        categories = pd.Index(ordinal.categories, name="category")
+        categories = pd.Index(known, name="category")
         return pd.DataFrame(self.pdf(categories).values, self.index, categories)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the end of the series and a fan of highest-density regions."""
-        from jaxbnp.results import figures
+        from jaxbnp.figures import outlooks
 
-        return figures.forecast(self, ax, **options)
+        transform, each = self._predictor.transform, self._distributions()
+        return outlooks.forecast(each, self._series, transform, self.index, ax, **options)
 
     def __repr__(self) -> str:
         return f"Forecast of {self._series.name}: {len(self)} step(s), {len(self.paths)} paths"

@@ -4,10 +4,10 @@ import os
 
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
-from jaxbnp.models.latent import Observed
-from jaxbnp.results import records, storage
+from jaxbnp.models.layers.latent.observations import Observed
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.stack import Stack
+from jaxbnp.storage import netcdf, records
 
 
 def load(
@@ -24,7 +24,7 @@ def load(
         sampler: The sweep that made the fit, if it was your own and you mean to `extend` the fit.
         observation: The fit's `Observation`, if it had one of your own.
     """
-    header, parts, series = storage.read(path)
+    header, parts, series = netcdf.read(path)
     if header["kind"] == "stack":
         return Stack._decode(header, parts, series)
     return Fit(*records.decode(header["fit"], parts["fit"], series, model, sampler, observation))

@@ -2,26 +2,23 @@
 
 import os
 from collections.abc import Iterable
-from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
+from jaxbnp.data.columns import as_numbers
 from jaxbnp.data.series import Series
-from jaxbnp.errors import ConvergenceWarning, warn
 from jaxbnp.models.base import Draws, Variable
-from jaxbnp.results import records, storage
+from jaxbnp.predictive.fitted import Stacked
 from jaxbnp.results.fit import Fit
-from jaxbnp.results.inference import Inference
-from jaxbnp.results.predictive import as_numbers
-from jaxbnp.results.predictor import Predictor
+from jaxbnp.results.result import Result, warned
 from jaxbnp.results.transition import Transition
 from jaxbnp.sampling.runner import Timing
+from jaxbnp.storage import netcdf, records
 
 
-class Stack(Inference):
+class Stack(Result):
     """Fits whose transition densities are averaged with fixed weights.
 
     Attributes:
@@ -38,16 +35,8 @@ class Stack(Inference):
     ) -> None:
         self.fits, self.timing = fits, timing
         self._choices, self._settings = choices, settings
-        transforms = {name: fit._predictor.transform for name, fit in fits.items()}
-        # Fits on logs may stand beside fits with no transform, and the stack then has none.
-        shared = min(transforms.values(), key=lambda own: own.name is not None)
-        members = [
-            fit._predictor.members[0]._replace(
-                weight=float(self.weights[name]), logged=transforms[name].warp != shared.warp
-            )
-            for name, fit in fits.items()
-        ]
-        super().__init__(Predictor(members, shared), series)
+        weights = {fit._fitted: float(self.weights[name]) for name, fit in fits.items()}
+        super().__init__(Stacked(series, weights))
 
     @property
     def choices(self) -> pd.DataFrame:
@@ -75,9 +64,7 @@ class Stack(Inference):
 
     def extend(self, draws: int, *, progress: bool = True) -> "Stack":
         """A new stack with the same weights, and `draws` more draws a chain in every fit."""
-        longer = self._extended(draws, progress)
-        longer._warn()
-        return longer
+        return warned(self._extended(draws, progress))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `jaxbnp.load` and ArviZ both open."""
@@ -90,7 +77,7 @@ class Stack(Inference):
             "timing": self.timing._asdict(),
         }
         parts = {f"fit_{i}": own[1] for i, own in enumerate(encoded)}
-        storage.write(path, header, parts, self._series, self._groups())
+        netcdf.write(path, header, parts, self._series, self._groups())
 
     def __repr__(self) -> str:
         table = self._choices[["weight", "log_score"]].to_string(float_format="{:.3f}".format)
@@ -117,10 +104,6 @@ class Stack(Inference):
         timing = Timing(*np.add(self.timing, extra).tolist())
         return Stack(self._series, fits, self._choices, self._settings, timing)
 
-    def _warn(self) -> None:
-        if not self.diagnostics.converged:
-            warn(str(self.diagnostics), ConvergenceWarning)
-
     def _own_variables(self) -> dict[str, Variable]:
         return {}
 
@@ -130,23 +113,9 @@ class Stack(Inference):
     def _stats(self) -> Draws:
         return {}
 
-    @cached_property
-    def _rows(self) -> np.ndarray:
-        return shared_rows(self.fits.values())
-
-    @cached_property
-    def _left_out_scores(self) -> pd.DataFrame:
-        tables = [fit._left_out_scores.loc[self._rows] for fit in self.fits.values()]
-        logs, means, pareto_k = np.stack(tables).transpose(2, 1, 0)
-        weights = self.weights.to_numpy()
-        columns = [logsumexp(logs, axis=1, b=weights), means @ weights, pareto_k.max(axis=1)]
-        return pd.DataFrame(np.column_stack(columns), self._rows, tables[0].columns)
-
-
-def shared_rows(fits: Iterable[Fit]) -> np.ndarray:
-    """Those that every fit saw. After a break, a stack describes the series since then."""
-    return reduce(np.intersect1d, (fit._rows for fit in fits))
-
 
 def total_timing(fits: Iterable[Fit]) -> Timing:
     return Timing(*np.sum([fit.timing for fit in fits], axis=0).tolist())
+
+
+extended = Stack._extended

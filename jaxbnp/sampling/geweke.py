@@ -14,7 +14,9 @@ from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError, check_count, check_seed
 from jaxbnp.kernels.base import Clock, Kernel, Params, State, initial_tuning
 from jaxbnp.models.base import Model
-from jaxbnp.models.latent import Latent, Observation, Observed, as_latent
+from jaxbnp.models.layers.base import Layer
+from jaxbnp.models.layers.choice import layered
+from jaxbnp.models.layers.latent.observations import Observed
 from jaxbnp.numerics.keys import make_key
 from jaxbnp.sampling import compiler
 from jaxbnp.sampling.programs import resolve, sweep_once
@@ -83,11 +85,10 @@ def geweke_test(
     replicates, sweeps = check_count("replicates", replicates, 100), check_count("sweeps", sweeps)
     seed = check_seed(seed)
     points, covariates = check_count("points", points, 3), check_count("covariates", covariates, 0)
-    values = _small_series(model, points, observation)
-    if latent := as_latent(model, observation, missing, values, Transform()):
+    if layer := layered(model, Transform(), observation, missing):
         if data is not None:
-            raise InputError("The test of a latent series makes its own data. Leave data out.")
-        model, data = latent, _latent_data(latent, values, covariates, seed)
+            raise InputError("The test of a layer makes its own data. Leave data out.")
+        model, data = _small_layer(layer, model, points, covariates, seed)
     elif data is None:
         data = _small_data(model, points, covariates, seed)
     kernel = resolve(model, sampler)
@@ -122,21 +123,16 @@ def _small_data(model: Model, points: int, covariates: int, seed: int) -> Data:
     return pad(scaling.inputs(x), scaling.targets(x, y), constants, points + 2)
 
 
-def _small_series(model: Model, points: int, observation: Observed | None) -> np.ndarray:
-    """A short series of a few distinct values, with gaps. It only sets the working units."""
-    levels = np.array(getattr(observation, "categories", None) or (0.0, 1.0, 2.0))
-    times = np.arange(points + max(model.lag_list))
-    values = levels[(times * (times + 3) // 2 + times // 3) % len(levels)]
-    if isinstance(observation, Observation):  # only it knows which values can occur
-        with jax.enable_x64(True):
-            values = np.array(observation._sample(make_key(0), jnp.asarray(values), jnp.zeros(())))
-    return np.where(times % 4 == 3, np.nan, values)
-
-
-def _latent_data(latent: Latent, values: np.ndarray, covariates: int, seed: int) -> Data:
-    exog = np.random.default_rng(seed).normal(size=(len(values), covariates))
-    scaling, constants = latent.model.prepare(latent.basis(values, exog))
-    return latent.data(values, exog, scaling, constants, len(values) + 2)
+def _small_layer(
+    layer: Layer, model: Model, points: int, covariates: int, seed: int
+) -> tuple[Model, Data]:
+    values = layer.example(points)
+    layer, exog = (
+        layer.suited(values),
+        np.random.default_rng(seed).normal(size=(len(values), covariates)),
+    )
+    scaling, constants = model.prepare(layer.basis(values, exog))
+    return layer, layer.data(values, exog, scaling, constants, len(values) + 2)
 
 
 def _replicate(

@@ -19,6 +19,7 @@ from jaxbnp.data.design import Data
 from jaxbnp.errors import InputError
 from jaxbnp.kernels.base import Clock, Info, Kernel, Params, State
 from jaxbnp.models.base import Model
+from jaxbnp.models.layers.base import adopted
 from jaxbnp.numerics import platform
 from jaxbnp.numerics.keys import make_key
 from jaxbnp.sampling import cache, compiler
@@ -50,7 +51,7 @@ def resolve(model: Model, sampler: str | Kernel) -> Kernel:
 
 @functools.lru_cache(maxsize=64)
 def _kernel(model: Model, sampler: str | Kernel) -> Kernel:
-    return model.sweep(sampler) if isinstance(sampler, str) else model._adopt(sampler)
+    return model.sweep(sampler) if isinstance(sampler, str) else adopted(model, sampler)
 
 
 def compiled(model: Model, sampler: str | Kernel, data: Data, layout: Layout) -> Programs:

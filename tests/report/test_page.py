@@ -91,7 +91,7 @@ def test_every_doubt_reaches_the_reader(path):
 
 def test_a_stack_shows_its_choices_and_a_members_lag_weights(path):
     fits = {"one": known_fit(Y, [0.5]), "two": known_fit(Y, [0.5, 0.1])}
-    fits["two"]._variables["lag_weights"] = Variable(
+    fits["two"]._fitted.described["lag_weights"] = Variable(
         np.tile([0.1, 0.7, 0.2], (2, 400, 1)), ("lag",)
     )
     choices = pd.DataFrame({"weight": [0.7, 0.3, 0], "log_score": [-1.4, -1.5, -2]}, [*fits, "no"])

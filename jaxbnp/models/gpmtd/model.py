@@ -20,17 +20,17 @@ from jaxbnp.data.scaling import (
     robust_scaling,
 )
 from jaxbnp.errors import InputError, check_choice
-from jaxbnp.kernels import gp
 from jaxbnp.kernels.allocations import counts, totals
 from jaxbnp.kernels.base import Params, Sweep, gibbs
-from jaxbnp.kernels.gp_moves import Collapsed, CovarianceWalk, Regroup
 from jaxbnp.models.base import Draws, Model, Variable, check_prior
+from jaxbnp.models.gpmtd import gp
 from jaxbnp.models.gpmtd import prior as priors
+from jaxbnp.models.gpmtd.basis import SquaredExponential
+from jaxbnp.models.gpmtd.matern import Matern
+from jaxbnp.models.gpmtd.moves import Collapsed, CovarianceWalk, Regroup
 from jaxbnp.models.gpmtd.prior import GPMTDPrior
 from jaxbnp.models.gpmtd.weights import StickMixture
 from jaxbnp.numerics.densities import normal_logpdf
-from jaxbnp.numerics.gp import Matern
-from jaxbnp.numerics.gp_basis import SquaredExponential
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.numerics.variates import categorical, log_gamma
 

@@ -12,8 +12,8 @@ from jaxbnp.data.design import Data
 from jaxbnp.errors import InputError, check_choice
 from jaxbnp.kernels.allocations import counts
 from jaxbnp.kernels.base import Params
-from jaxbnp.kernels.gp import Scales, read_scales, write_scales
 from jaxbnp.models.base import check_positive
+from jaxbnp.models.gpmtd.gp import Scales, read_scales, write_scales
 from jaxbnp.numerics.densities import gamma_logpdf
 from jaxbnp.numerics.variates import categorical, gamma, log_gamma
 

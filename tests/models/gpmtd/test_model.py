@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from jaxbnp import GPMTD, GPMTDPrior, InputError, simulate
-from jaxbnp.kernels import gp
+from jaxbnp.models.gpmtd import gp
 from jaxbnp.models.gpmtd.prior import draw_hierarchy
 from jaxbnp.models.gpmtd.weights import StickMixture
 from jaxbnp.numerics.keys import make_key

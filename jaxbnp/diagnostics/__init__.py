@@ -1,0 +1,1 @@
+"""Did the chains converge, and does the model fit?"""

@@ -1,0 +1,238 @@
+"""Were the forecasts calibrated?
+
+If each one-step predictive distribution is right, its cdf at the value that came (the probability
+integral transform, or PIT) is uniform and independent of the earlier ones, and the normal quantiles
+of the PITs are white noise (Diebold, Gunther and Tay, 1998; Dunn and Smyth, 1996).
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+from scipy import stats
+
+from jaxbnp.data import labels
+from jaxbnp.data.columns import as_numbers
+from jaxbnp.data.times import find_calendar
+from jaxbnp.errors import InputError, check_count
+from jaxbnp.predictive.fitted import Fitted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LEVEL = 0.01  # of each of the three tests
+_FEWEST_TESTED = 20
+_FEWEST_PAIRS = 5
+_MOST_LAGS = 24
+_NEAREST_END = 1e-15  # keeps the residual of a PIT of 0 or 1 finite
+_MOST_SQUARED = 3.0  # beyond this, one pair of large residuals would decide the test of the squares
+
+# What a negative and a positive component of Neyman's smooth test each mean.
+_SHAPES = (
+    (
+        "The forecasts run high: too many values fall below their median.",
+        "The forecasts run low: too many values fall above their median.",
+    ),
+    (
+        "The forecasts are too wide: too few values fall in their tails.",
+        "The forecasts are too narrow: too many values fall in their tails.",
+    ),
+    (
+        "The forecasts are skewed the wrong way: their lower tail is too short.",
+        "The forecasts are skewed the wrong way: their upper tail is too short.",
+    ),
+    (
+        "The forecasts have the wrong shape: too peaked, with tails too long.",
+        "The forecasts have the wrong shape: too flat, with tails too short.",
+    ),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check:
+    """Evidence on calibration. Print it for a reading in plain words.
+
+    Attributes:
+        pit: The predictive cdf at each value. `residuals` holds their normal quantiles.
+        histogram: The `count` of PITs in equal bins, and the 95% range, `lower` to `upper`.
+        autocorrelation: By lag, that of the `residuals` and of their `squares`, the `pairs` of
+            values that far apart, and the 95% `limit` on its size.
+        tests: The `statistic`, `df` and `p_value` of the tests of `uniformity`, `autocorrelation`
+            and `volatility`. A test that has too few values has no row.
+        problems: A sentence or two for each test that fails at the 1% level.
+    """
+
+    pit: pd.Series
+    residuals: pd.Series
+    histogram: pd.DataFrame
+    autocorrelation: pd.DataFrame
+    tests: pd.DataFrame
+    problems: tuple[str, ...]
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether there were values enough to test, and no test found a fault."""
+        return not self.problems and not self.tests.empty
+
+    @property
+    def coverage(self) -> pd.Series:
+        """The share of values inside the central 50%, 80%, 90% and 95% intervals."""
+        probs = pd.Index([0.5, 0.8, 0.9, 0.95], name="prob")
+        shares = [((self.pit - 0.5).abs() <= prob / 2).mean() for prob in probs]
+        return pd.Series(shares, probs, name="coverage")
+
+    def plot(self, axes: Any = None) -> np.ndarray:
+        """Draw the PIT histogram, the residuals and both autocorrelations, on four axes."""
+        from matplotlib import pyplot
+
+        from jaxbnp import plots
+
+        if axes is None:
+            axes = pyplot.subplots(2, 2, figsize=(8.5, 6), layout="constrained")[1]
+            for own in axes.flat:
+                own.spines[["top", "right"]].set_visible(False)
+        panels: list[Axes] = list(np.ravel(axes))
+        if len(panels) != 4:
+            raise InputError("A check needs four axes, as from pyplot.subplots(2, 2), or None.")
+        plots.pit_histogram(self.histogram, panels[0])
+        plots.residuals(self.residuals, panels[1])
+        for name, ax in zip(("residuals", "squares"), panels[2:], strict=True):
+            values = self.autocorrelation[name].rename(f"autocorrelation of {name}")
+            plots.autocorrelation(values, self.autocorrelation["limit"], ax)
+        return np.asarray(axes)
+
+    def __repr__(self) -> str:
+        covered = (
+            f"The 90% intervals hold {self.coverage[0.9]:.0%} of the {len(self.pit):,} values."
+        )
+        if self.tests.empty:
+            return f"There are too few values to judge calibration. {covered}"
+        verdict = " ".join(self.problems) or "No test finds a fault in the forecasts' calibration."
+        return f"{verdict} {covered}"
+
+
+def check(
+    table: pd.DataFrame,
+    periods: Int[np.ndarray, " rows"] | None = None,
+    *,
+    horizon: int | None = None,
+) -> Check:
+    """Check a table with a `pit` column, as from `fitted`, `score` or a backtest.
+
+    Args:
+        periods: Where each row stands in the series. By default the index tells.
+        horizon: How far ahead the forecasts were. Those closer together than this share their
+            errors, and the tests allow for it. In a table with a `horizon` column it picks the
+            rows, and None is the shortest.
+    """
+    pit, horizon = _pits(table, horizon)
+    if periods is None:
+        pit = pit.sort_index() if labels.tells_time(pit.index) else pit
+        periods = _periods(pit.index)
+    periods, pit = np.asarray(periods)[pit.notna()], pit.dropna()
+    residuals = pd.Series(stats.norm.ppf(pit.clip(_NEAREST_END, 1 - _NEAREST_END)), pit.index)
+    correlations = _autocorrelation(residuals.to_numpy(), periods, horizon)
+    tests, problems = _test(pit.to_numpy()[_apart(periods, horizon)], correlations, horizon)
+    return Check(pit, residuals.rename("residual"), _histogram(pit), correlations, tests, problems)
+
+
+def check_fitted(fit: Fitted, last: int | None = None) -> Check:
+    """Check the fitted series, or its `last` transitions, without the cost of the other scores."""
+    series, history, rows = fit.series, fit.history(), fit.rows[-(last or 0) :]
+    pits = [history.distribution(row).pit(series.values[row]) for row in rows]
+    return check(pd.DataFrame({"pit": pits}, series.index[rows]), rows)
+
+
+def _pits(table: pd.DataFrame, horizon: int | None) -> tuple[pd.Series, int]:
+    if not isinstance(table, pd.DataFrame) or "pit" not in table:
+        raise InputError("A check needs a table with a pit column, as from fit.score(y_next).")
+    if horizon is None:
+        horizon = table["horizon"].min() if "horizon" in table and len(table) else 1
+    horizon = check_count("horizon", horizon)
+    if "horizon" in table:
+        table = table[table["horizon"] == horizon]
+    if "time" in table:
+        table = table.set_index("time")
+    pit = pd.Series(as_numbers(table["pit"], "The pit column"), table.index, name="pit")
+    if pit.isna().all():
+        raise InputError(f"The table has no PIT to check at horizon {horizon}.")
+    if ((pit.dropna() - 0.5).abs() > 0.5 + 1e-9).any():
+        raise InputError("The pit column must hold probabilities, from 0 to 1.")
+    return pit.clip(0, 1), horizon
+
+
+def _periods(index: pd.Index) -> Int[np.ndarray, " rows"]:
+    ordered = index.is_monotonic_increasing and index.is_unique
+    if not ordered or not (labels.is_dated(index) or index.dtype.kind in "iuf"):
+        return np.arange(len(index))
+    return find_calendar(index).positions(index)
+
+
+def _apart(periods: Int[np.ndarray, " n"], horizon: int) -> list[int]:
+    """Rows whose forecasts do not overlap."""
+    rows = [0]
+    for row, period in enumerate(periods):
+        if period >= periods[rows[-1]] + horizon:
+            rows.append(row)
+    return rows
+
+
+def _histogram(pit: pd.Series) -> pd.DataFrame:
+    bins = 5 if len(pit) < 75 else 10 if len(pit) < 1000 else 20
+    counts, edges = np.histogram(pit, bins, (0, 1))
+    lower, upper = stats.binom.interval(0.95, len(pit), 1 / bins)
+    index = pd.IntervalIndex.from_breaks(edges.round(2), "left", "pit")
+    return pd.DataFrame({"count": counts, "lower": lower, "upper": upper}, index)
+
+
+def _autocorrelation(
+    residuals: Float[np.ndarray, " n"], periods: Int[np.ndarray, " n"], horizon: int
+) -> pd.DataFrame:
+    """Only values that are truly a lag apart make a pair, so a gap joins nothing."""
+    both = np.column_stack([residuals, np.minimum(residuals**2, _MOST_SQUARED**2)])
+    varies = np.ptp(both, axis=0) > 0
+    both = (both - both.mean(axis=0)) / np.where(varies, both.std(axis=0), np.inf)
+    rows = {}
+    for lag in range(1, np.clip(len(periods) // 5, 1, _MOST_LAGS) + 1):
+        _, early, late = np.intersect1d(periods + lag, periods, True, return_indices=True)
+        if len(early) >= _FEWEST_PAIRS:
+            rows[lag] = (*(both[early] * both[late]).mean(axis=0).clip(-1, 1), len(early))
+    values = np.reshape(list(rows.values()), (-1, 3))
+    table = pd.DataFrame(values, pd.Index(rows, int, name="lag"), ["residuals", "squares", "pairs"])
+    # Bartlett's variance, given the correlations that overlapping forecasts rightly have.
+    inflation = 1 + 2 * (table.residuals[table.index < horizon] ** 2).sum()
+    return table.astype({"pairs": int}).assign(limit=1.96 * np.sqrt(inflation / table.pairs))
+
+
+def _test(
+    pit: Float[np.ndarray, " n"], correlations: pd.DataFrame, horizon: int
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Each test sums the squares of scores that are standard normal under calibration."""
+    found: dict[str, tuple[np.ndarray, str]] = {}
+    if len(pit) >= _FEWEST_TESTED:
+        polynomials = np.polynomial.legendre.legvander(2 * pit - 1, 4)[:, 1:]
+        scores = polynomials.mean(axis=0) * np.sqrt(len(pit) * np.array([3, 5, 7, 9]))
+        # A gross error in location or width spills into later components, so the first large one
+        # names the fault.
+        worst = np.argmax(np.abs(scores) >= 0.7 * np.abs(scores).max())
+        found["uniformity"] = scores, _SHAPES[worst][int(scores[worst] > 0)]
+    # Overlap ties neighbouring correlations together, so only lags a horizon apart are summed.
+    own = correlations[correlations.index % horizon == 0]
+    if found and len(own):
+        scores = 1.96 * own[["residuals", "squares"]].div(own.limit, axis=0)
+        found["autocorrelation"] = (
+            scores.residuals.to_numpy(),
+            f"The errors are correlated, most at lag {scores.residuals.abs().idxmax()}, so the "
+            "past holds more than the model uses. Try more lags, or a covariate.",
+        )
+        found["volatility"] = (
+            scores.squares.to_numpy(),
+            f"The sizes of the errors are correlated, most at lag {scores.squares.abs().idxmax()}, "
+            "so the spread changes in a way the model misses. Try more lags, or a transform.",
+        )
+    sums = np.reshape([(z @ z, len(z)) for z, _ in found.values()], (-1, 2))
+    tests = pd.DataFrame(sums, list(found), ["statistic", "df"]).astype({"df": int})
+    tests["p_value"] = stats.chi2.sf(*sums.T)
+    return tests, tuple(found[name][1] for name in tests.index[tests.p_value < LEVEL])

@@ -1,0 +1,105 @@
+"""The summary table, and the verdict on convergence that follows from it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxbnp.diagnostics import nested
+from jaxbnp.diagnostics.mixing import mixing
+
+# Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
+MOST_R_HAT = 1.01
+LEAST_ESS = 400
+_FEWEST_DRAWS = 8
+_MOST_ADVISED_DRAWS = 50_000  # over all chains: every result takes time in proportion
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Whether the chains converged, and if not, the `reasons` and a `cure`.
+
+    Attributes:
+        max_r_hat, min_ess: The worst R-hat and bulk effective sample size in the summary.
+        acceptance: The mean acceptance probability of each kernel that reports one.
+    """
+
+    reasons: tuple[str, ...]
+    cure: str
+    max_r_hat: float
+    min_ess: float
+    acceptance: dict[str, float]
+
+    @property
+    def converged(self) -> bool:
+        return not self.reasons
+
+    def __str__(self) -> str:
+        if self.converged:
+            return (
+                f"The chains converged: R-hat is at most {self.max_r_hat:.3f} and the effective "
+                f"sample size at least {self.min_ess:.0f}."
+            )
+        return f"The chains have not converged. {' '.join(self.reasons)} {self.cure}"
+
+
+def summarise(quantities: dict[str, Float[np.ndarray, "chain draw"]]) -> pd.DataFrame:
+    columns = ["mean", "sd", "lower", "upper", "mcse_mean", "ess_bulk", "ess_tail", "r_hat"]
+    rows = [
+        [
+            values.mean(),
+            values.std() if np.ptp(values) else 0.0,
+            *np.quantile(values, [0.025, 0.975]),
+            *_mixing(values),
+        ]
+        for values in quantities.values()
+    ]
+    return pd.DataFrame(rows, list(quantities), columns, dtype=float)
+
+
+def diagnose(
+    summary: pd.DataFrame, chains: int, draws: int, acceptance: dict[str, float]
+) -> Diagnostics:
+    r_hat, ess, reasons = summary["r_hat"], summary["ess_bulk"], []
+    limit = pd.Series(MOST_R_HAT, summary.index)
+    if nested.applies(chains, draws):
+        limit = limit.clip(lower=nested.chance_r_hat(ess.to_numpy()))
+    if len(high := r_hat[r_hat >= limit]):
+        worst = high.idxmax()
+        reasons.append(f"R-hat is {high[worst]:.3f} for {worst}, above {limit[worst]:.3g}.")
+    if ess.min() <= LEAST_ESS:
+        reasons.append(
+            f"The effective sample size is {ess.min():.0f} for {ess.idxmin()}, below {LEAST_ESS}."
+        )
+    cure = _cure(r_hat.max(), ess.min(), chains, draws) if reasons else ""
+    return Diagnostics(tuple(reasons), cure, float(r_hat.max()), float(ess.min()), acceptance)
+
+
+def _cure(r_hat: float, ess: float, chains: int, draws: int) -> str:
+    if r_hat > 1.2:
+        return "Fit again with a longer warmup and a larger thin, or with fewer lags."
+    times = max(2, math.ceil(2 * LEAST_ESS / max(ess, 1)))
+    if times * chains * draws > _MOST_ADVISED_DRAWS:
+        return f"Fit again with a longer warmup, and with thin {times} times as large."
+    more = (times - 1) * draws
+    return f"Run them longer with fit.extend({more}), or fit again with a larger thin."
+
+
+def _mixing(values: Float[np.ndarray, "chain draw"]) -> tuple[float, ...]:
+    """The Monte Carlo error of the mean, the bulk and tail ESS, and R-hat."""
+    many = nested.applies(*values.shape)
+    if (values.shape[1] < _FEWEST_DRAWS and not many) or not np.isfinite(values).all():
+        return np.inf, 0.0, 0.0, np.inf
+    if np.ptp(values) == 0:  # rightly constant
+        return 0.0, values.size, values.size, 1.0
+    if many:
+        return nested.mixing(values)
+    if len(values) == 1:  # as two chains, which is how ArviZ can be asked for the same figures
+        values = values[0, : values.size // 2 * 2].reshape(2, -1)
+    unit = np.ptp(values) or 1.0  # so that no square overflows or vanishes
+    error, bulk, tail, r_hat = mixing((values - values.mean()) / unit)
+    # R-hat is 0 / 0 for two values in equal numbers, and x / 0 for chains stuck apart.
+    stuck = (np.ptp(values, axis=1) == 0).all()
+    return error * unit, bulk, tail, np.inf if stuck else np.fmax(r_hat, 0)

@@ -1,0 +1,67 @@
+"""Draws as labelled data sets in the units of the series: the groups of the ArviZ export."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxbnp.data.design import transitions
+from jaxbnp.data.series import Series
+from jaxbnp.models.base import Variable
+from jaxbnp.predictive.points import Points
+from jaxbnp.predictive.predictor import Predictor
+from jaxbnp.version import __version__
+
+_REFERENCES = {"low": 0.1, "middle": 0.5, "high": 0.9}
+
+
+def transition_variables(predictor: Predictor, series: Series) -> dict[str, Variable]:
+    """The transition mean, and the cdf at the predictive median, after three observed histories:
+    those whose most recent lag is at its 10%, 50% and 90% quantiles."""
+    x = transitions(series.values, series.exog, predictor.lags).x
+    ranks = (np.array(list(_REFERENCES.values())) * len(x)).astype(int)
+    x, lags = x[np.argsort(x[:, 0], kind="stable")[ranks]], len(predictor.lags)
+    at = Points(predictor, series, x[:, :lags], x[:, lags:] if series.exog_names else None)
+    means, cdfs = [], []
+    for own in at:
+        means.append(own.mean(per_draw=True))
+        cdfs.append(own.cdf(float(own.quantile(0.5)), per_draw=True))
+    coords: dict[str, Any] = {"reference": list(_REFERENCES)}
+    return {
+        name: Variable(
+            np.stack(rows, -1).reshape(*predictor.shape, -1), ("reference",), True, coords
+        )
+        for name, rows in {"transition_mean": means, "transition_cdf": cdfs}.items()
+    }
+
+
+def as_dataset(variables: dict[str, Variable], coords: dict[str, Any] | None = None) -> xr.Dataset:
+    dataset = xr.Dataset(
+        {name: (("chain", "draw", *own.dims), own.values) for name, own in variables.items()},
+        attrs={"inference_library": "jaxbnp", "inference_library_version": __version__},
+    )
+    numbers = {dim: np.arange(size) for dim, size in dataset.sizes.items()}
+    labels = numbers | (coords or {}) | _coords(variables)
+    return dataset.assign_coords({dim: labels[dim] for dim in dataset.sizes})
+
+
+def entries(variables: dict[str, Variable]) -> dict[str, np.ndarray]:
+    """Each entry of each variable as (chain, draw), under a label such as `lag_weights[2]`."""
+    rows, coords = {}, _coords(variables)
+    for name, own in variables.items():
+        values = np.asarray(own.values, dtype=float)
+        for index in np.ndindex(values.shape[2:]):
+            pairs = zip(own.dims, index, strict=True)
+            labels = [str(coords[dim][i] if dim in coords else i) for dim, i in pairs]
+            rows[f"{name}[{', '.join(labels)}]" if labels else name] = values[:, :, *index]
+    return rows
+
+
+def _coords(variables: dict[str, Variable]) -> dict[str, np.ndarray]:
+    each = (own.coords or {} for own in variables.values())
+    return {dim: np.asarray(labels) for coords in each for dim, labels in coords.items()}
+
+
+def observed(series: Series, rows: np.ndarray) -> xr.Dataset:
+    """The modelled values. `time` is each one's position in the series."""
+    return xr.Dataset({"y": ("time", series.values[rows])}, {"time": rows}, {"name": series.name})

@@ -1,0 +1,1 @@
+"""From predictive distributions to the labelled arrays that `jaxbnp.plots` draws."""

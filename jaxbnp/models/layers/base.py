@@ -1,0 +1,217 @@
+"""A layer is a model around a model.
+
+It has parameters and kernels of its own. Given them, it hands the inner model a `Data`, so the
+inner kernels run unchanged. After sampling, its `View` tells predictions how to get from the inner
+model's values back to the series. A layer's own `Data` has a row for each time.
+"""
+
+import abc
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree, Shaped
+
+from jaxbnp.data.design import Data, Transitions
+from jaxbnp.data.scaling import Scaling
+from jaxbnp.kernels.base import Info, Kernel, Params, State, Sweep, initial_tuning
+from jaxbnp.models.base import Draws, Model, Variable
+from jaxbnp.numerics.mixture import Mixture
+from jaxbnp.numerics.variates import categorical
+
+Values = Float[np.ndarray, " times"]
+Exog = Float[np.ndarray, "times covariates"]
+PerDraw = Float[np.ndarray, " draws"]
+Fields = Sequence[Float[np.ndarray, "draws components"]]  # log weights, means and scales
+
+_T = TypeVar("_T")
+
+
+class Atoms(NamedTuple):
+    """A distribution under each draw, as weighted values. `logpdf` scores any value."""
+
+    values: Float[np.ndarray, "draws values"]
+    weights: Float[np.ndarray, "draws values"]
+    logpdf: Callable[[float], PerDraw]
+
+
+class Record:
+    """How y records the values that the model describes, on the warped scale. Here it is them."""
+
+    #: Whether a value of y tells the model's value at that time.
+    exact: bool = True
+    #: The values that y can take, if they are few.
+    categories: Sequence[float] | None = None
+    #: The model's values as each draw has them, where the posterior holds any.
+    known: Float[np.ndarray, "draws time"] = np.empty((0, 0))
+
+    def check(self, y: Values) -> None:
+        """Raise InputError for new values that cannot occur."""
+
+    def select(self, draws: Int[np.ndarray, " chosen"]) -> Self:
+        return self
+
+    def variables(self, shape: tuple[int, ...], unwarp: Callable) -> dict[str, Variable]:
+        return {}
+
+    def sample(self, z: PerDraw, rng: np.random.Generator) -> PerDraw:
+        """A record of each draw's value."""
+        return z
+
+    def distribution(self, fields: Fields, rng: np.random.Generator) -> Fields | Atoms:
+        """From the distribution of the model's value to that of its record."""
+        return fields
+
+    def condition(
+        self, fields: Fields, y: float, rng: np.random.Generator
+    ) -> tuple[PerDraw, PerDraw]:
+        """For each draw, the model's value given its record, and the record's log density. It is
+        needed only where the record is not `exact`."""
+        raise NotImplementedError
+
+
+class View(NamedTuple):
+    """A posterior as predictions see it."""
+
+    draws: Draws  # of the innermost model
+    record: Record = Record()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layer(Model):
+    model: Model
+
+    #: The names of the layer's own parameters.
+    own: ClassVar[tuple[str, ...]]
+
+    @abc.abstractmethod
+    def basis(self, y: Values, exog: Exog) -> Transitions:
+        """Rough transitions, from which the innermost model takes its working units."""
+
+    @abc.abstractmethod
+    def data(
+        self,
+        y: Values,
+        exog: Exog,
+        scaling: Scaling,
+        constants: dict[str, Any],
+        length: int | None = None,
+    ) -> Data:
+        """What the chains run on. `scaling` and `constants` are the innermost model's."""
+
+    @abc.abstractmethod
+    def inner_data(self, params: Params, data: Data) -> Data:
+        """What the inner model sees, given the layer's parameters."""
+
+    @abc.abstractmethod
+    def around(self, inner: Sweep) -> Sweep:
+        """The layer's sweep, given the inner model's kernels as `Inside` runs them."""
+
+    @abc.abstractmethod
+    def view(self, draws: Draws, data: Data) -> View: ...
+
+    @abc.abstractmethod
+    def example(self, points: int) -> Values:
+        """A short series that suits the layer, for the joint-distribution test."""
+
+    def suited(self, y: Values) -> "Layer":
+        """The layer with its blanks filled in from the series. InputError if they cannot be."""
+        return self
+
+    def counted(self, data: Data) -> Bool[np.ndarray, " times"]:
+        """The times that have a term in `log_likelihood`."""
+        return np.asarray(data.constants["row_modelled"])
+
+    def inner_params(self, params: Mapping[str, _T]) -> dict[str, _T]:
+        return {name: value for name, value in params.items() if name not in self.own}
+
+    def mixture(self, params: Params, x: Float[Array, "points inputs"]) -> Mixture:
+        return self.model.mixture(self.inner_params(params), x)
+
+    def sweep(self, name: str = "auto") -> Sweep:
+        return self._wrap(self.model.sweep(name))
+
+    def record(self, params: Params, data: Data) -> Params:
+        kept = self.model.record(self.inner_params(params), self.inner_data(params, data))
+        return kept | {name: params[name] for name in self.own}
+
+    def allocate(self, key: PRNGKeyArray, params: Params, seen: Data) -> Params:
+        """Fresh allocations, which must follow any step that summed them out."""
+        if "allocation" not in params:
+            return {}
+        logits = self.model.mixture(params, seen.x).joint_logpdf(seen.y)
+        return {"allocation": categorical(key, logits)}
+
+    def _wrap(self, kernel: Kernel) -> Sweep:
+        inner = kernel if isinstance(kernel, Sweep) else Sweep(model=kernel)
+        return self.around(Sweep({name: Inside(self, inner[name]) for name in inner}))
+
+
+@dataclass(frozen=True)
+class Inside:
+    """One of the inner model's kernels, shown what the layer makes of the series."""
+
+    layer: Layer
+    kernel: Kernel
+
+    def init(self, params: Params, data: Data) -> PyTree:
+        seen = self.layer.inner_data(params, data)
+        return initial_tuning(self.kernel, self.layer.inner_params(params), seen)
+
+    def __call__(self, key: PRNGKeyArray, state: State, data: Data) -> tuple[State, Info]:
+        seen, params = self.layer.inner_data(state.params, data), state.params
+        own, info = self.kernel(key, state._replace(params=self.layer.inner_params(params)), seen)
+        return own._replace(params=params | own.params), info
+
+
+def adopted(model: Model, kernel: Kernel) -> Kernel:
+    """What runs in the place of a user's sampler, which is written for the innermost model."""
+    return model._wrap(adopted(model.model, kernel)) if isinstance(model, Layer) else kernel
+
+
+def view_of(model: Model, draws: Draws, data: Data) -> View:
+    return model.view(draws, data) if isinstance(model, Layer) else View(draws)
+
+
+def earlier(values: Shaped[Array, " times"], steps: int) -> Shaped[Array, " times"]:
+    """At each time, the value `steps` before it, or zero. Negative steps look ahead."""
+    size = len(values)
+    return (
+        jnp.pad(values, (steps, 0))[:size] if steps >= 0 else jnp.pad(values, (0, -steps))[-size:]
+    )
+
+
+def lagged(
+    values: Float[Array, " times"], exog: Float[Array, "times q"], lags: Sequence[int], data: Data
+) -> Data:
+    """The transitions of these values, for a model whose constants `nested` put in `data`."""
+    x = jnp.column_stack([*(earlier(values, lag) for lag in lags), exog])
+    scaling, mask = Scaling(**prefixed(data.constants, "scaling.")), data.constants["row_modelled"]
+    return Data(
+        jnp.where(mask[:, None], scaling.inputs(x), 0.0),
+        jnp.where(mask, scaling.targets(x, values), 0.0),
+        mask,
+        prefixed(data.constants, "model."),
+    )
+
+
+def nested(scaling: Scaling, constants: dict[str, Any]) -> dict[str, Any]:
+    """An inner model's working units and constants, under names that clash with no layer's."""
+    own = {f"scaling.{name}": value for name, value in scaling._asdict().items()}
+    return own | {f"model.{name}": value for name, value in constants.items()}
+
+
+def prefixed(constants: dict[str, Any], prefix: str) -> dict[str, Any]:
+    return {k.removeprefix(prefix): v for k, v in constants.items() if k.startswith(prefix)}
+
+
+def padded(values: np.ndarray, length: int) -> Any:
+    """With zeros for gaps, and for the rows beyond the series."""
+    return np.pad(np.nan_to_num(values), [(0, length - len(values))] + [(0, 0)] * (values.ndim - 1))
+
+
+def filled(values: Values) -> Values:
+    seen = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), seen, values[seen])

@@ -1,0 +1,1 @@
+"""A layer under any model that makes its series latent."""

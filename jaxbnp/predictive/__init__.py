@@ -1,0 +1,1 @@
+"""From draws and a history to distributions, paths and scores."""

@@ -1,0 +1,170 @@
+"""A posterior beside the series that it was fitted to."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+from scipy.special import logsumexp
+
+from jaxbnp.data.design import transitions
+from jaxbnp.data.series import Series
+from jaxbnp.errors import InputError
+from jaxbnp.models.base import Draws, Variable
+from jaxbnp.models.layers.base import view_of
+from jaxbnp.numerics.platform import in_float64
+from jaxbnp.predictive.distribution import Distribution
+from jaxbnp.predictive.filtering import Filter
+from jaxbnp.predictive.history import History
+from jaxbnp.predictive.predictor import Member, Predictor
+from jaxbnp.problem import Problem
+from jaxbnp.storage.export import leave_out_weights
+
+SCORES = ["log_score", "crps", "pit", "mean"]
+
+
+class Fitted:
+    """What a single fit and a stack of fits have in common."""
+
+    parts: Sequence["Single"]  # the heaviest first
+
+    def __init__(self, predictor: Predictor, series: Series) -> None:
+        self.predictor, self.series = predictor, series
+
+    @property
+    def y(self) -> pd.Series:
+        return pd.Series(self.series.values.copy(), self.series.index, name=self.series.name)
+
+    @property
+    def input_names(self) -> list[str]:
+        lags = self.predictor.members[0].model.lag_list
+        return [*(f"lag {lag}" for lag in lags), *self.series.exog_names]
+
+    @cached_property
+    def states(self) -> Series:
+        """The series that the model describes: its posterior mean, where y does not tell it."""
+        if not (known := self.predictor.record.known).size:
+            return self.series
+        return replace(self.series, values=self.predictor.transform.inverse(known.mean(axis=0)))
+
+    @cached_property
+    def rows(self) -> Int[np.ndarray, " transitions"]:
+        """Those that `fitted` scores."""
+        known = self.series if self.predictor.record.exact else self.states
+        rows = transitions(known.values, known.exog, self.predictor.lags).rows
+        return rows[~np.isnan(self.series.values[rows])]
+
+    @cached_property
+    def count(self) -> int:
+        """How many transitions were fitted."""
+        return len(transitions(self.states.values, self.states.exog, self.predictor.lags).rows)
+
+    @property
+    def left_out(self) -> int:
+        """How many transitions touch a gap that was not imputed."""
+        return len(self.series.values) - max(self.predictor.lags) - self.count
+
+    def history(self, series: Series | None = None) -> History:
+        """The fitted series, or one that continues it. Ask for its rows in order."""
+        series = series or self.series
+        if self.predictor.record.exact:
+            return History(self.predictor, self.series, series.values, series.exog, seed=0)
+        start = max(self.predictor.lags) if series is self.series else len(self.series.values)
+        return Filter(self.predictor, self.series, series.values, series.exog, start)
+
+    def scores(self, series: Series, rows: Int[np.ndarray, " m"]) -> pd.DataFrame:
+        history = self.history(series)
+        table = [score_row(history.distribution(row), series.values[row]) for row in rows]
+        return pd.DataFrame(table, series.index[rows], SCORES, dtype=float)
+
+    @cached_property
+    def left_out_scores(self) -> pd.DataFrame:
+        """Leave-one-out `log_score`, `mean` and `pareto_k`, indexed by position in the series."""
+        self.require_independent_terms()
+        history, table = self.history(), []
+        for row in self.rows:
+            own = history.distribution(row)
+            logs = own.logpdf(self.series.values[row], per_draw=True)
+            log_weights, pareto_k = leave_out_weights(logs)
+            mean = np.exp(log_weights) @ own.mean(per_draw=True)
+            table.append([logsumexp(log_weights + logs), mean, pareto_k])
+        return pd.DataFrame(table, self.rows, ["log_score", "mean", "pareto_k"])
+
+    def require_independent_terms(self) -> None:
+        if not self.predictor.record.exact or not len(self.rows):
+            raise InputError(
+                "The likelihood of a latent series is not a product over its values, so none can "
+                "be left out. Score held-out values, with fit.score or compare(fits, y_next)."
+            )
+
+    def stable_predictor(self) -> Predictor:
+        stable = [m.model.stable(m.draws, m.scaling) for m in self.predictor.members]
+        chosen = np.flatnonzero(np.all(stable, axis=0))
+        if not chosen.size:
+            raise InputError("No posterior draw is stable. Forecast with stable=False.")
+        size, shape = self.predictor.size, self.predictor.shape
+        return self.predictor.select(chosen[np.arange(size).reshape(shape) * len(chosen) // size])
+
+
+class Single(Fitted):
+    """The posterior of one model. `draws` are those of the model itself, without its layers."""
+
+    def __init__(self, problem: Problem, draws: Draws) -> None:
+        sampled, data = problem.sampled
+        view = view_of(sampled, draws, data)
+        self.problem, self.model, self.draws = problem, problem.model, view.draws
+        member = Member(problem.model, view.draws, problem.scaling)
+        super().__init__(Predictor([member], problem.transform, view.record), problem.series)
+
+    @property
+    def parts(self) -> Sequence["Single"]:  # type: ignore[override]
+        return [self]
+
+    @cached_property
+    @in_float64
+    def described(self) -> dict[str, Variable]:
+        record, shape = self.predictor.record, self.predictor.shape
+        own = self.model.describe(self.draws, self.problem.scaling)
+        return own | record.variables(shape, self.problem.transform.inverse)
+
+
+class Stacked(Fitted):
+    """Posteriors whose transition densities are averaged with fixed weights."""
+
+    def __init__(self, series: Series, weights: dict[Single, float]) -> None:
+        self._weights, self.parts = weights, sorted(weights, key=lambda own: -weights[own])
+        # Fits on logs may stand beside fits with no transform, and the stack then has none.
+        shared = min((own.problem.transform for own in weights), key=lambda t: t.name is not None)
+        members = [
+            own.predictor.members[0]._replace(
+                weight=weight, logged=own.problem.transform.warp != shared.warp
+            )
+            for own, weight in weights.items()
+        ]
+        super().__init__(Predictor(members, shared), series)
+
+    @cached_property
+    def rows(self) -> Int[np.ndarray, " transitions"]:
+        return shared_rows(self.parts)
+
+    @cached_property
+    def left_out_scores(self) -> pd.DataFrame:
+        tables = [own.left_out_scores.loc[self.rows] for own in self._weights]
+        logs, means, pareto_k = np.stack(tables).transpose(2, 1, 0)
+        weights = np.array(list(self._weights.values()))
+        columns = [logsumexp(logs, axis=1, b=weights), means @ weights, pareto_k.max(axis=1)]
+        return pd.DataFrame(np.column_stack(columns), self.rows, tables[0].columns)
+
+
+def shared_rows(fits: Iterable[Fitted]) -> Int[np.ndarray, " transitions"]:
+    """Those that every fit saw. After a break, a stack describes the series since then."""
+    return reduce(np.intersect1d, (fit.rows for fit in fits))
+
+
+def score_row(own: Distribution, y: float) -> list[Any]:
+    if np.isnan(y):
+        return [np.nan, np.nan, np.nan, own.mean()]
+    return [own.logpdf(y), own.crps(y), own.pit(y), own.mean()]

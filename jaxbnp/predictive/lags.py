@@ -1,0 +1,120 @@
+"""Results of models that have an intercept and then one component for each lag and covariate.
+
+Such a model describes `lag_weights`, in the order of the components of its `mixture`.
+"""
+
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Array, Float
+
+from jaxbnp.data.columns import as_numbers
+from jaxbnp.errors import InputError, check_probability
+from jaxbnp.kernels.base import Params
+from jaxbnp.models.base import Model
+from jaxbnp.numerics.mixture import Mixture
+from jaxbnp.numerics.platform import in_float64
+from jaxbnp.predictive.fitted import Single
+from jaxbnp.predictive.slices import Input, Slices, limits
+
+_GRID = 100
+
+
+def lag_weights(fit: Single, *, prob: float = 0.95, threshold: float = 0.01) -> pd.DataFrame:
+    """Each component's weight: its `mean`, a credible interval from `lower` to `upper`, and its
+    `inclusion`, the probability that it exceeds `threshold`.
+
+    Rows are 0 for the intercept, then the lags, then the covariates by name.
+    """
+    labels, weights = _labels(fit), fit.described["lag_weights"].values
+    table = _summarise(weights.reshape(-1, len(labels)), prob, labels)
+    table["inclusion"] = (weights > check_probability("threshold", threshold)).mean(axis=(0, 1))
+    return table
+
+
+@in_float64
+def lag_function(fit: Single, lag: Input, x: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+    """The mean of one component against its own input, with a pointwise credible band.
+
+    Draws count in proportion to the component's weight: a draw in which it is idle holds only the
+    prior. With a `transform`, the input and the mean are those of the transformed series.
+
+    Args:
+        lag: A lag by its number, or a covariate by its name.
+        x: Values of that input. By default, an even grid across its data.
+    """
+    component, problem = component_of(fit, lag), fit.problem
+    data, scaling = problem.transitions.x, problem.scaling
+    if x is None:
+        x = np.linspace(*limits(data[:, component - 1], 0.02), _GRID)
+    x = as_numbers(x, "x")
+    if x.ndim > 1 or not x.size or not (np.abs(x) < 1e120).all():
+        raise InputError("x must be one finite number, or a list of them.")
+    points = np.tile(np.median(data, axis=0), (x.size, 1))
+    points[:, component - 1] = x
+    draws = jax.device_put(fit.draws)
+    means = np.stack(
+        [
+            np.asarray(_mixtures(fit.model, draws, u).means)[..., component].ravel()
+            for u in scaling.inputs(points)
+        ],
+        axis=1,
+    )
+    means = scaling.baseline(points)[None] + scaling.y_scale * means
+    weights = fit.described["lag_weights"].values[..., component].ravel()
+    index = pd.Index(x.ravel(), name=Slices.modelled(fit.predictor, fit.series).label(lag))
+    return _summarise(means, prob, index, weights + np.finfo(float).tiny)
+
+
+@in_float64
+def allocations(fit: Single) -> xr.DataArray:
+    """The probability that each fitted value came from each component, as (time, lag)."""
+    labels, data, draws = _labels(fit), fit.problem.data, jax.device_put(fit.draws)
+    rows = zip(data.x[data.mask], data.y[data.mask], strict=True)
+    shares = np.stack([np.asarray(_shares(fit.model, draws, u, z)) for u, z in rows])
+    times = fit.series.index[fit.problem.transitions.rows].rename("time")
+    return xr.DataArray(shares, {"time": times, "lag": labels}, ("time", "lag"), "allocations")
+
+
+def _labels(fit: Single) -> pd.Index:
+    if "lag_weights" not in fit.described:
+        raise InputError("This fit has no component for each lag. Fit a GPMTD.")
+    return pd.Index([0, *fit.model.lag_list, *fit.series.exog_names], name="lag")
+
+
+def component_of(fit: Single, lag: Input) -> int:
+    inputs = _labels(fit).tolist()[1:]
+    if not isinstance(lag, int | np.integer | str) or lag not in inputs:
+        raise InputError(f"Choose among the lags and covariates {inputs}, not {lag!r}.")
+    return 1 + inputs.index(lag)
+
+
+def _summarise(
+    draws: Float[np.ndarray, "draws columns"],
+    prob: float,
+    index: pd.Index,
+    weights: Float[np.ndarray, " draws"] | None = None,
+) -> pd.DataFrame:
+    tail = (1 - check_probability("prob", prob)) / 2
+    lower, upper = np.quantile(draws, [tail, 1 - tail], 0, method="inverted_cdf", weights=weights)
+    return pd.DataFrame(
+        {"mean": np.average(draws, 0, weights), "lower": lower, "upper": upper}, index
+    )
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _mixtures(model: Model, draws: Params, u: Float[Array, " inputs"]) -> Mixture:
+    """The transition at one point, as (chain, draw, 1, components)."""
+    return jax.vmap(jax.vmap(lambda params: model.mixture(params, u[None])))(draws)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _shares(
+    model: Model, draws: Params, u: Float[Array, " inputs"], z: Float[Array, ""]
+) -> Float[Array, " components"]:
+    joint = _mixtures(model, draws, u).joint_logpdf(z[None, None, None])
+    return jax.nn.softmax(joint).mean(axis=(0, 1, 2))

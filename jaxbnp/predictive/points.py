@@ -1,0 +1,75 @@
+"""The distribution of the next value at chosen lags."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxbnp.data.columns import as_numbers
+from jaxbnp.data.series import Series
+from jaxbnp.errors import InputError
+from jaxbnp.predictive.blend import distribution_at
+from jaxbnp.predictive.distribution import Distribution
+from jaxbnp.predictive.predictor import Predictor
+
+_FURTHEST = 1e120  # squares of inputs must stay finite
+
+
+class Points(Sequence[Distribution]):
+    """Each distribution is made when it is asked for, so many points take no more memory."""
+
+    def __init__(self, predictor: Predictor, series: Series, x: Any, exog: Any = None) -> None:
+        self.predictor, self.series = predictor, series
+        self.x = _check_points(x, predictor, series)
+        self.exog = series.point_exog(exog, len(self.x))
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        lags = {f"lag_{lag}": ("point", self.x[:, i]) for i, lag in enumerate(self.predictor.lags)}
+        return {"point": np.arange(len(self)), **lags}
+
+    @property
+    def inputs(self) -> Float[np.ndarray, "points inputs"]:
+        return np.hstack([self.predictor.transform.forward(self.x), self.exog])
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, position: Any) -> Any:
+        z = self.predictor.transform.forward(self.x[position])
+        return distribution_at(self.predictor, np.append(z, self.exog[position]))
+
+
+def _check_points(x: Any, predictor: Predictor, series: Series) -> Float[np.ndarray, "m lags"]:
+    lags = predictor.lags
+    points = _from_mapping(x, predictor, series) if isinstance(x, Mapping) else as_numbers(x, "x")
+    if points.ndim < 2:
+        points = points.reshape((-1, 1) if len(lags) == 1 else (1, -1))
+    if points.ndim != 2 or points.shape[1] != len(lags) or not points.size:
+        raise InputError(
+            f"x must have a row for each point and a column for each of the lags {lags}, most "
+            f"recent first, but its shape is {np.shape(x)}."
+        )
+    if not (np.abs(points) < _FURTHEST).all():
+        raise InputError(f"x must be finite and within ±{_FURTHEST:g}, with no NaN.")
+    predictor.transform.check(points, "x")
+    return points
+
+
+def _from_mapping(x: Mapping, predictor: Predictor, series: Series) -> Float[np.ndarray, "m lags"]:
+    """Points from {lag: values}. A lag that no model uses may be left out, and is the median."""
+    needed = set()
+    for model, draws, *_ in predictor.members:
+        active = set(model.lag_list) - set(model.idle_lags(draws))
+        needed |= set(predictor.transform.needs(tuple(active)))
+    if not needed <= x.keys() <= set(predictor.lags):
+        raise InputError(
+            f"x must give the active lags {sorted(needed)}, and may give any of {predictor.lags}, "
+            f"but it gives {list(x)}."
+        )
+    median = np.nanmedian(series.values)
+    columns = [as_numbers(x.get(lag, median), "x").ravel() for lag in predictor.lags]
+    if len({len(column) for column in columns} - {1}) > 1:
+        raise InputError("Each lag of x must have the same number of values, or just one.")
+    return np.column_stack(np.broadcast_arrays(*columns))

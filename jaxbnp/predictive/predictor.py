@@ -1,0 +1,134 @@
+"""The step from posterior draws and lag values to normal mixtures, for one fit or a blend.
+
+Results take one point at a time, so their memory is that of draws × components, and their compiled
+code depends on neither the length of the series nor the number of points.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxbnp.data.scaling import Scaling
+from jaxbnp.data.transforms import Transform
+from jaxbnp.kernels.base import Params
+from jaxbnp.models.base import Draws, Model
+from jaxbnp.models.layers.base import Record
+from jaxbnp.numerics.mixture import Mixture
+from jaxbnp.numerics.platform import in_float64
+
+_GOLDEN = 0.6180339887498949  # its multiples fill the unit interval evenly
+
+
+class Member(NamedTuple):
+    model: Model
+    draws: Draws
+    scaling: Scaling
+    weight: float = 1.0
+    logged: bool = False  # it describes log y, beside members that describe y itself
+
+
+class Predictor:
+    """A weighted blend of fits with equal numbers of chains and draws, on the warped scale."""
+
+    def __init__(
+        self, members: Sequence[Member], transform: Transform, record: Record | None = None
+    ) -> None:
+        self.members, self.transform, self.record = tuple(members), transform, record or Record()
+        self.lags = tuple(
+            sorted({lag for m in members for lag in transform.needs(m.model.lag_list)})
+        )
+        self.shape: tuple[int, ...] = next(iter(members[0].draws.values())).shape[:2]
+        self.size = self.shape[0] * self.shape[1]
+
+    @in_float64
+    def mixtures(
+        self, x: Float[np.ndarray, "*draws inputs"], apart: bool = False
+    ) -> list[tuple[Mixture, Transform]]:
+        """The (draws, components) mixtures at warped values of `lags`, then covariates, with the
+        transform that they describe. Members on logs give a second pair, and share the weight.
+
+        With `apart`, each draw is wholly of one member, and members have draws in proportion to
+        their weights.
+        """
+        x = np.broadcast_to(x, (self.size, x.shape[-1]))
+        log_weights, shift = self._log_weights(x, apart), x[:, 0] * self.transform.differenced
+
+        def part(logged: bool) -> tuple[Mixture, Transform]:
+            own = [i for i, member in enumerate(self.members) if member.logged == logged]
+            models, arrays = tuple(self.members[i].model for i in own), self._arrays
+            inputs = [self.member_inputs(self.members[i], x) for i in own]
+            parts = [arrays[i] for i in own], log_weights[own], inputs, shift
+            transform = Transform("log") if logged else self.transform
+            return _mixture(models, transform.folded, *parts), transform
+
+        return [part(logged) for logged in sorted({member.logged for member in self.members})]
+
+    def select(self, chosen: Int[np.ndarray, "chain draw"]) -> "Predictor":
+        """The predictor made of these draws, numbered across chains."""
+        chain, draw = np.unravel_index(chosen, self.shape)
+        members = [
+            member._replace(draws={name: rows[chain, draw] for name, rows in member.draws.items()})
+            for member in self.members
+        ]
+        return Predictor(members, self.transform, self.record.select(chosen.ravel()))
+
+    @functools.cached_property
+    def _arrays(self) -> Any:
+        def flat(draws: Draws) -> Draws:
+            return {name: rows.reshape(self.size, *rows.shape[2:]) for name, rows in draws.items()}
+
+        return jax.device_put([(flat(m.draws), m.scaling) for m in self.members])
+
+    def _log_weights(self, x: np.ndarray, apart: bool) -> Float[np.ndarray, "members draws"]:
+        """Members on logs fade out as a lag falls from the smallest fitted value to zero."""
+        smallest = self.transform.smallest
+        say = x[:, : len(self.lags)].min(axis=1).clip(0, smallest) / smallest
+        weights = np.array([m.weight * np.where(m.logged, say, 1.0) for m in self.members])
+        weights /= weights.sum(axis=0)
+        if apart:
+            owner = (weights.cumsum(axis=0)[:-1] < np.arange(self.size) * _GOLDEN % 1).sum(axis=0)
+            weights = 1.0 * (owner == np.arange(len(weights))[:, None])
+        with np.errstate(divide="ignore"):
+            return np.log(weights)
+
+    def member_inputs(self, member: Member, x: np.ndarray) -> np.ndarray:
+        def at(offset: int) -> np.ndarray:
+            return x[:, [self.lags.index(lag + offset) for lag in member.model.lag_list]]
+
+        lagged = at(0) - at(1) if self.transform.differenced else at(0)
+        if member.logged:  # where a lag has no log, the member has no weight
+            lagged = np.log(np.where(lagged > 0, lagged, self.transform.smallest))
+        return np.hstack([lagged, x[:, len(self.lags) :]])
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _mixture(
+    models: tuple[Model, ...],
+    folded: bool,
+    arrays: Any,
+    log_weights: Float[Array, "members draws"],
+    inputs: list[Array],
+    shift: Array,
+) -> Mixture:
+    parts = []
+    for model, (draws, scaling), log_weight, x in zip(
+        models, arrays, log_weights, inputs, strict=True
+    ):
+
+        def one(params: Params, u: Array, model: Model = model) -> Mixture:
+            return jax.tree.map(lambda field: field[0], model.mixture(params, u[None]))
+
+        own = jax.vmap(one)(draws, scaling.inputs(x))
+        means = (scaling.baseline(x) + shift)[:, None] + scaling.y_scale * own.means
+        parts.append(
+            Mixture(own.log_weights + log_weight[:, None], means, scaling.y_scale * own.scales)
+        )
+    if folded:  # symmetric about zero, so that the upper half is the folded distribution
+        halves = [part._replace(log_weights=part.log_weights - np.log(2)) for part in parts]
+        parts = halves + [half._replace(means=-half.means) for half in halves]
+    return jax.tree.map(lambda *fields: jnp.concatenate(fields, axis=1), *parts)

@@ -1,0 +1,124 @@
+"""A model and a series, checked against each other and put in working units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxbnp.data.design import Data, Transitions, pad, transitions
+from jaxbnp.data.scaling import Scaling
+from jaxbnp.data.series import Series
+from jaxbnp.data.transforms import Transform
+from jaxbnp.errors import InputError
+from jaxbnp.models.base import Model
+from jaxbnp.models.layers.base import Layer
+
+_FEWEST_TRANSITIONS = 5
+_MOST_CELLS = 200_000_000  # transitions × inputs², which sizes the regressions' memory
+_LARGEST_VALUE = 1e100  # variances in the units of y must stay finite, and above zero
+
+
+class Layered(NamedTuple):
+    model: Layer
+    data: Data
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    model: Model
+    series: Series
+    transform: Transform
+    scaling: Scaling
+    data: Data
+    layered: Layered | None = None
+
+    @property
+    def sampled(self) -> tuple[Model, Data]:
+        """What the chains run on."""
+        return self.layered or (self.model, self.data)
+
+    @cached_property
+    def transitions(self) -> Transitions:
+        """The complete transitions, as observed."""
+        return _transitions(self.model, self.series, self.transform)
+
+    @cached_property
+    def basis(self) -> Transitions:
+        """The transitions that set the working units."""
+        if self.layered is None:
+            return self.transitions
+        return self.layered.model.basis(
+            self.transform.forward(self.series.values), self.series.exog
+        )
+
+    @property
+    def log_jacobian(self) -> float:
+        """Turns a log-likelihood in working units into one in the units of y."""
+        rows = self.transitions.rows
+        if self.layered is not None:
+            rows = np.flatnonzero(self.layered.model.counted(self.layered.data))
+        values = self.series.values[rows]
+        slopes = self.transform.log_slope(values[~np.isnan(values)])
+        return float(slopes.sum() - len(rows) * np.log(self.scaling.y_scale))
+
+
+def check_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"The first argument must be a model, such as jaxbnp.DensityAR(lags=1), not "
+            f"{getattr(model, '__name__', type(model).__name__)}"
+            + (" itself: add the brackets." if isinstance(model, type) else ".")
+        )
+    return model
+
+
+def pose(
+    model: Model,
+    series: Series,
+    transform: Transform,
+    length: int | None = None,
+    layer: Layer | None = None,
+) -> Problem:
+    """Check that the model can be fitted to the series. `length` sets the padded length."""
+    own, warped = (
+        _transitions(check_model(model), series, transform),
+        transform.forward(series.values),
+    )
+    layer = layer and layer.suited(series.values)
+    basis = own if layer is None else layer.basis(warped, series.exog)
+    _check_size(basis, series, transform)
+    scaling, constants = model.prepare(basis)
+    data = pad(scaling.inputs(own.x), scaling.targets(own.x, own.y), constants, length)
+    if layer is None:
+        return Problem(model, series, transform, scaling, data)
+    layered = Layered(layer, layer.data(warped, series.exog, scaling, data.constants))
+    return Problem(model, series, transform, scaling, data, layered)
+
+
+def _check_size(own: Transitions, series: Series, transform: Transform) -> None:
+    count, inputs = own.x.shape
+    if count < (needed := max(_FEWEST_TRANSITIONS, inputs + 2)):
+        raise InputError(
+            f"y is too short: its {len(series.values)} periods hold {count} complete "
+            f"transition(s) for lags up to {max(own.lags)}, and a fit needs {needed}. "
+            "Use fewer lags or more data."
+        )
+    if count * inputs**2 > _MOST_CELLS:
+        raise InputError(
+            f"{count:,} transitions with {inputs} lags and covariates need too much memory: "
+            f"transitions × inputs² may be {_MOST_CELLS:,}. Use fewer lags or a shorter stretch."
+        )
+    size, extent = np.abs(own.values).max(), np.ptp(own.values)
+    if extent <= 1e-15 * size:
+        after = f" after the {transform.name} transform" if transform.name else ""
+        raise InputError(f"y is constant{after}, so it has no distribution to learn.")
+    if max(size, np.abs(own.x).max()) > _LARGEST_VALUE or extent < 1 / _LARGEST_VALUE:
+        raise InputError(
+            f"Values must stay within ±{_LARGEST_VALUE:g} and vary by more than "
+            f"{1 / _LARGEST_VALUE:g}. Change their units."
+        )
+
+
+def _transitions(model: Model, series: Series, transform: Transform) -> Transitions:
+    return transitions(transform.modelled(series.values), series.exog, model.lag_list)

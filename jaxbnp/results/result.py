@@ -1,0 +1,225 @@
+"""What a single fit and a stack of fits both give."""
+
+import abc
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxbnp.diagnostics.convergence import Diagnostics, diagnose, summarise
+from jaxbnp.diagnostics.variables import as_dataset, entries, observed, transition_variables
+from jaxbnp.errors import ConvergenceWarning, DataWarning, InputError, warn
+from jaxbnp.models.base import Draws, Variable
+from jaxbnp.numerics.platform import in_float64
+from jaxbnp.predictive.fitted import Fitted
+from jaxbnp.predictive.history import History
+from jaxbnp.predictive.points import Points
+from jaxbnp.results.forecast import Forecast
+from jaxbnp.results.transition import Transition
+from jaxbnp.storage import export
+
+if TYPE_CHECKING:
+    from jaxbnp.diagnostics.checks import Check
+    from jaxbnp.figures.fits import FitPlots
+
+_R = TypeVar("_R", bound="Result")
+
+
+class Result(abc.ABC):
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted, self._predictor, self._series = fitted, fitted.predictor, fitted.series
+
+    @property
+    def y(self) -> pd.Series:
+        """The fitted series, with a row for every period."""
+        return self._fitted.y
+
+    @property
+    def lags(self) -> tuple[int, ...]:
+        """The lags of y on which the next value depends: the columns of `x` in `transition`."""
+        return self._predictor.lags
+
+    @property
+    def transform(self) -> str | None:
+        return self._predictor.transform.name
+
+    def transition(self, x: Any, exog: Any = None) -> Transition:
+        """The distribution of the next value at m points. For a fit with an `observation`, both
+        the lags and the value are those of the latent series.
+
+        Args:
+            x: (m, lags), most recent lag first. With one lag, a flat sequence is m points. A
+                mapping such as `{2: values}` may leave out lags that the fit found inactive.
+            exog: The covariates at each point, or one row for all.
+        """
+        return Transition(Points(self._predictor, self._fitted.states, x, exog))
+
+    def forecast(
+        self, steps: int, exog: Any = None, seed: int = 0, *, stable: bool = False
+    ) -> Forecast:
+        """Simulate the next `steps` values, one path for each posterior draw.
+
+        Args:
+            exog: The covariates of those steps.
+            stable: Use only draws that cannot explode, where the model can tell which they are.
+        """
+        predictor = self._fitted.stable_predictor() if stable else self._predictor
+        return Forecast(predictor, self._series, steps, exog, seed)
+
+    def score(self, y_next: Any, exog: Any = None) -> pd.DataFrame:
+        """Score one-step forecasts of values that continue the series, without refitting.
+
+        A row for each value: `log_score` (higher is better), `crps` (lower is better), `pit` and
+        the forecast `mean`. A lag that is a gap is simulated. A gap itself has no scores.
+        """
+        series, start = self._series.continued(y_next, exog), len(self._series.values)
+        self._predictor.transform.check(series.values[start:], "y_next")
+        rows = np.arange(start, len(series.values))
+        missing = np.isnan(series.values[rows])
+        if len(rows) > (len(y_next) if hasattr(y_next, "__len__") else len(rows)):
+            rows = rows[~missing]  # skipped periods are not values of y_next
+        elif missing.any():
+            warn(f"y_next has {missing.sum()} gap(s), whose scores are NaN.", DataWarning)
+        if np.isnan(series.exog[rows][~np.isnan(series.values[rows])]).any():
+            warn("exog has gaps, which are scored at the covariate's median.", DataWarning)
+        return self._fitted.scores(series, rows)
+
+    def fitted(self) -> pd.DataFrame:
+        """The table of `score` for each complete transition of the fitted series."""
+        return self._fitted.scores(self._series, self._fitted.rows)
+
+    def check(self) -> "Check":
+        """Calibration: the PIT histogram, quantile residuals and their autocorrelation."""
+        from jaxbnp.diagnostics.checks import check_fitted
+
+        return check_fitted(self._fitted)
+
+    @property
+    def plot(self) -> "FitPlots":
+        """Figures of this fit, as methods: `fit.plot.transition_mean()`, for one."""
+        from jaxbnp.figures.fits import FitPlots
+
+        return FitPlots(self._fitted)
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The draws, with dimensions (chain, draw, ...)."""
+        return self._posterior.copy(deep=True)
+
+    def summary(self) -> pd.DataFrame:
+        """Quantities that label switching cannot change, with 95% intervals, ESS and R-hat."""
+        return self._summary.copy()
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        acceptance = {
+            name.removesuffix("_acceptance"): float(values.mean())
+            for name, values in self._stats().items()
+            if name.endswith("_acceptance")
+        }
+        chains, draws = self._predictor.shape
+        return diagnose(self._summary, chains, draws, acceptance)
+
+    def to_arviz(self, log_likelihood: bool = False, *, posterior_predictive: bool = False) -> Any:
+        """An `InferenceData` on ArviZ 0.x, and a `DataTree` on 1.x.
+
+        Args:
+            log_likelihood: Add the log density of each transition under each draw, for `loo`.
+            posterior_predictive: Add replicates under each draw: `y`, each value given its
+                observed lags, and `series`, a whole new series from the same first values.
+        """
+        groups = self._groups()
+        if log_likelihood:
+            self._fitted.require_independent_terms()
+            history, values = self._fitted.history(), self._series.values
+            logs = [
+                history.distribution(row).logpdf(values[row], True) for row in self._fitted.rows
+            ]
+            groups["log_likelihood"] = self._by_time(y=logs)
+        if posterior_predictive:
+            groups["posterior_predictive"] = self._replicates()
+        return export.to_arviz(groups)
+
+    @abc.abstractmethod
+    def _own_variables(self) -> dict[str, Variable]:
+        """The posterior, apart from the transition at the reference points."""
+
+    @abc.abstractmethod
+    def _constant_rows(self) -> dict[str, float]:
+        """Facts that the summary states beside the draws."""
+
+    @abc.abstractmethod
+    def _stats(self) -> Draws:
+        """What the kernels reported."""
+
+    def _warn(self) -> None:
+        if not self.diagnostics.converged:
+            warn(str(self.diagnostics), ConvergenceWarning)
+
+    @cached_property
+    @in_float64
+    def _variables(self) -> dict[str, Variable]:
+        transition = transition_variables(self._predictor, self._fitted.states)
+        return self._own_variables() | transition
+
+    @cached_property
+    def _posterior(self) -> xr.Dataset:
+        # ArviZ keeps the plain name for the pointwise group.
+        variables = {
+            "total_log_likelihood" if name == "log_likelihood" else name: own
+            for name, own in self._variables.items()
+        }
+        return as_dataset(variables, {"input": self._fitted.input_names})
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        monitored = {name: own for name, own in self._variables.items() if own.monitored}
+        rows = entries(monitored)
+        left_out, constants = self._fitted.left_out, self._constant_rows()
+        if left_out:
+            constants["transitions_left_out"] = left_out
+        rows |= {name: np.full(self._predictor.shape, float(c)) for name, c in constants.items()}
+        table = summarise(rows)
+        gaps = int(np.isnan(self._series.values).sum())
+        table.attrs = {"transitions": self._fitted.count, "left_out": left_out, "gaps": gaps}
+        return table
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        groups = {"posterior": self.posterior}
+        if stats := self._stats():
+            variables = {name: Variable.plain(name, values) for name, values in stats.items()}
+            groups["sample_stats"] = as_dataset(variables).copy(deep=True)
+        return groups | {"observed_data": observed(self._series, self._fitted.rows)}
+
+    def _replicates(self) -> xr.Dataset:
+        rows, values, rng = self._fitted.rows, self._series.values, np.random.default_rng(0)
+        if not len(rows):
+            raise InputError("Every transition touches a gap, so there is nothing to replicate.")
+        start = np.where(np.arange(len(values)) < rows[0], values, np.nan)
+        given = History(self._predictor, self._series, values, self._series.exog, seed=0)
+        free = History(self._predictor, self._series, start, self._series.exog, 1, until=rows[0])
+        inverse = self._predictor.transform.inverse
+        return self._by_time(
+            y=[inverse(given.distribution(row).sample_warped(rng)) for row in rows],
+            series=[free.observe(row) for row in rows],
+        )
+
+    def _by_time(self, **columns: list[np.ndarray]) -> xr.Dataset:
+        variables = {
+            name: Variable(np.stack(own, -1).reshape(*self._predictor.shape, -1), ("time",))
+            for name, own in columns.items()
+        }
+        return as_dataset(variables, {"time": self._fitted.rows})
+
+
+def inside(result: Result) -> Fitted:
+    """What lies behind the front, for the rest of the package."""
+    return result._fitted
+
+
+def warned(result: _R) -> _R:
+    """The result, after a warning of anything that makes it doubtful."""
+    result._warn()
+    return result

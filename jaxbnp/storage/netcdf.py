@@ -1,0 +1,129 @@
+"""The saved file: netCDF with ArviZ's groups, our own beside them, and a checked header."""
+
+import contextlib
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxbnp.data.series import Series
+from jaxbnp.errors import InputError, check_path
+from jaxbnp.storage.records import Arrays
+from jaxbnp.version import __version__
+
+FORMAT = 2
+
+_PREFIX = "jaxbnp_"
+_SERIES = "jaxbnp_series"
+
+
+def write(
+    path: str | os.PathLike[str],
+    header: dict[str, Any],
+    parts: dict[str, Arrays],
+    series: Series,
+    groups: dict[str, xr.Dataset],
+) -> None:
+    own = {_PREFIX + name: _as_dataset(arrays) for name, arrays in parts.items()}
+    own[_SERIES] = series.to_dataset()
+    text = json.dumps(header)
+    attrs = {
+        "jaxbnp_format": FORMAT,
+        "jaxbnp_version": __version__,
+        "jaxbnp_header": text,
+        "jaxbnp_checksum": _checksum(text, own),
+    }
+    with replacing(path) as scratch:
+        xr.Dataset(attrs=attrs).to_netcdf(scratch, engine="h5netcdf")
+        for name, dataset in (groups | own).items():
+            dataset.to_netcdf(scratch, mode="a", group=name, engine="h5netcdf")
+
+
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Arrays], Series]:
+    path = check_path("path", path)
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    try:
+        with xr.open_dataset(path, engine="h5netcdf", phony_dims="sort") as root:
+            attrs = dict(root.attrs)
+        _check_format(path, attrs)
+        text = attrs["jaxbnp_header"]
+        own = {name: _read_group(path, name) for name in _group_names(path)}
+        if _checksum(text, own) != attrs["jaxbnp_checksum"]:
+            raise ValueError("its checksum does not match")
+    except InputError:
+        raise
+    except Exception as error:  # HDF5 reports damage through many kinds of exception
+        raise InputError(
+            f"{path} is damaged, or is not a saved fit ({error}). Restore it, or fit again."
+        ) from error
+    series = Series.from_dataset(own.pop(_SERIES))
+    parts = {
+        name.removeprefix(_PREFIX): {str(key): array.values for key, array in dataset.items()}
+        for name, dataset in own.items()
+    }
+    return json.loads(text), parts, series
+
+
+@contextlib.contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch file that takes the place of `path` only once it is written whole."""
+    path = check_path("path", path).resolve()
+    if path.is_dir() or not path.parent.is_dir():
+        cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
+        raise InputError(f"Cannot write {path}: {cause}.")
+    scratch = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        if path.exists():
+            shutil.copymode(path, scratch)
+        os.replace(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _check_format(path: Path, attrs: dict[str, Any]) -> None:
+    if "jaxbnp_format" not in attrs:
+        raise InputError(f"{path} is not a saved fit. Write one with fit.save(path).")
+    if attrs["jaxbnp_format"] > FORMAT:
+        raise InputError(
+            f"{path} has the newer format {attrs['jaxbnp_format']}, and jaxbnp {__version__} reads "
+            f"up to format {FORMAT}. Upgrade jaxbnp."
+        )
+
+
+def _group_names(path: Path) -> list[str]:
+    import h5netcdf
+
+    with h5netcdf.File(path, "r") as file:
+        return [name for name in file.groups if name.startswith(_PREFIX)]
+
+
+def _read_group(path: Path, name: str) -> xr.Dataset:
+    return xr.load_dataset(path, group=name, engine="h5netcdf")
+
+
+def _as_dataset(arrays: Arrays) -> xr.Dataset:
+    return xr.Dataset(
+        {name: ([f"{name}.{i}" for i in range(a.ndim)], a) for name, a in arrays.items()}
+    )
+
+
+def _checksum(header: str, groups: dict[str, xr.Dataset]) -> str:
+    digest = hashlib.sha256(header.encode())
+    for group, dataset in sorted(groups.items()):
+        digest.update(f"{group} {sorted(dataset.attrs.items())}".encode())
+        for name in sorted(map(str, dataset)):
+            array = dataset[name].values
+            digest.update(f"{name} {array.shape}".encode())
+            digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).tobytes())
+    return digest.hexdigest()

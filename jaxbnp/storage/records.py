@@ -1,0 +1,114 @@
+"""A fit as JSON and named arrays, and back. Nothing in a file is ever run as code."""
+
+import dataclasses
+import importlib
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxbnp.data.design import Data
+from jaxbnp.data.scaling import Scaling
+from jaxbnp.data.series import Series
+from jaxbnp.data.transforms import Transform
+from jaxbnp.errors import InputError
+from jaxbnp.kernels.base import Clock, Kernel, State
+from jaxbnp.models.base import UNSAVED, Model, as_hashable, as_plain
+from jaxbnp.models.layers.choice import described, rebuilt
+from jaxbnp.models.layers.latent.observations import Observed
+from jaxbnp.problem import Layered, Problem
+from jaxbnp.sampling.runner import Run, Timing
+
+Arrays = dict[str, np.ndarray]
+
+_BUILT_IN = {
+    "DensityAR": "density_ar",
+    "GPMTD": "gpmtd",
+    "LocalAR": "local_ar",
+    "TanhAR": "tanh_ar",
+}
+
+
+class Settings(NamedTuple):
+    sampler: str | Kernel | None  # None: a custom sweep that a file could not hold
+    warmup: int
+    thin: int
+    seed: int
+
+
+def encode(problem: Problem, settings: Settings, run: Run) -> tuple[dict[str, Any], Arrays]:
+    sampler = settings.sampler if isinstance(settings.sampler, str) else None
+    header = {
+        "model": describe(problem.model),
+        "transform": dataclasses.asdict(problem.transform),
+        "settings": settings._replace(sampler=sampler)._asdict(),
+        "timing": run.timing._asdict(),
+    }
+    data = problem.data
+    # The scaling and data are kept as they were: a later release may prepare a series differently.
+    parts: dict[str, Any] = {
+        "draws": run.draws,
+        "stats": run.stats,
+        "params": run.state.params,
+        "tuning": {f"{i:04}": leaf for i, leaf in enumerate(jax.tree.leaves(run.state.tuning))},
+        "clock": run.state.clock._asdict(),
+        "scaling": problem.scaling._asdict(),
+        "data": {"x": data.x, "y": data.y, "mask": data.mask},
+        "constants": data.constants,
+    }
+    if problem.layered is not None:
+        layer, data = problem.layered
+        header |= described(layer)
+        parts["latent_data"] = {"x": data.x, "y": data.y, "mask": data.mask}
+        parts["latent_constants"] = data.constants
+    arrays = {f"{part}.{name}": np.asarray(a) for part in parts for name, a in parts[part].items()}
+    return header, arrays
+
+
+def decode(
+    header: dict[str, Any],
+    arrays: Arrays,
+    series: Series,
+    model: Model | None = None,
+    sampler: Kernel | None = None,
+    observation: Observed | None = None,
+) -> tuple[Problem, Settings, Run]:
+    def part(prefix: str) -> dict[str, Any]:
+        names = sorted(name for name in arrays if name.startswith(f"{prefix}."))
+        return {name.removeprefix(f"{prefix}."): arrays[name] for name in names}
+
+    if model is None:
+        model = _rebuild(header["model"])
+    elif not isinstance(model, Model) or describe(model) != header["model"]:
+        raise InputError(f"The file holds a fit of {header['model']}, not of {model!r}.")
+    data = Data(**part("data"), constants=part("constants"))
+    transform, scaling = Transform(**header["transform"]), Scaling(**part("scaling"))
+    settings = Settings(**header["settings"])
+    state = State(part("params"), list(part("tuning").values()), Clock(**part("clock")))
+    layers = None
+    if layer := rebuilt(model, transform, header, observation):
+        layers = Layered(layer, Data(**part("latent_data"), constants=part("latent_constants")))
+    return (
+        Problem(model, series, transform, scaling, data, layers),
+        settings._replace(sampler=sampler or settings.sampler),
+        Run(part("draws"), part("stats"), state, Timing(**header["timing"])),
+    )
+
+
+def describe(model: Model) -> dict[str, Any]:
+    name, home = type(model).__name__, type(model).__module__
+    built_in = name in _BUILT_IN and home.startswith("jaxbnp.models.")
+    return {"class": name, "built_in": built_in, "options": as_plain(model)}
+
+
+def _rebuild(saved: dict[str, Any]) -> Model:
+    name, options = saved["class"], dict(saved["options"])
+    if not saved["built_in"] or UNSAVED in options.values():
+        raise InputError(
+            f"The file holds a fit of a {name} made with your own code, which a file cannot hold. "
+            "Build the same model and open it with jaxbnp.load(path, model=model)."
+        )
+    kind = getattr(importlib.import_module(f"jaxbnp.models.{_BUILT_IN[name]}"), name)
+    if isinstance(options["prior"], dict):
+        options["prior"] = kind.prior_type(**as_hashable(options["prior"]))
+    return kind(**as_hashable(options))

@@ -1,0 +1,105 @@
+import json
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import jaxbnp
+from jaxbnp import InputError
+from jaxbnp.storage.export import arviz
+
+pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")]
+SAVED = Path(__file__).with_name("saved")
+
+
+@pytest.fixture(scope="module")
+def fit(faithful):
+    return jaxbnp.fit(jaxbnp.DensityAR(), faithful, draws=30, warmup=30, thin=1)
+
+
+@pytest.fixture
+def path(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def test_a_loaded_fit_is_the_same_and_extends_as_an_unbroken_run(fit, path, faithful):
+    loaded = jaxbnp.load(path)
+    assert (loaded.model, loaded.timing, loaded.settings) == (fit.model, fit.timing, fit.settings)
+    pd.testing.assert_frame_equal(loaded.forecast(2).to_frame(), fit.forecast(2).to_frame())
+    unbroken = jaxbnp.fit(jaxbnp.DensityAR(), faithful, draws=90, warmup=30, thin=1)
+    xr.testing.assert_equal(loaded.extend(60).posterior, unbroken.posterior)
+    assert loaded.settings["draws"] == 30
+    loaded.save(path)
+
+
+def test_arviz_opens_the_file(fit, path):
+    opened = arviz().from_netcdf(str(path))["posterior"]["concentration"]
+    np.testing.assert_array_equal(opened, fit.posterior["concentration"])
+
+
+@pytest.mark.parametrize("name", json.loads((SAVED / "expected.json").read_text()))
+def test_files_of_every_format_give_the_results_they_gave(name):
+    expected, fit = (
+        json.loads((SAVED / "expected.json").read_text())[name],
+        jaxbnp.load(SAVED / name),
+    )
+    at = fit.transition([60], [0.0] if "latent" in name else None)
+    assert at.mean().item() == pytest.approx(expected["mean"])
+    assert fit.y.index[-1] == pd.Period("2001-01-30", "D")
+    np.testing.assert_allclose(fit.summary()["mean"], expected["summary"], rtol=1e-6)
+
+
+def test_a_file_with_the_tuning_of_an_older_sweep_extends():
+    """Format 1's LocalAR tuned its Hamiltonian step on fewer coordinates."""
+    old = jaxbnp.load(SAVED / "format1-stack.nc").fits["LocalAR"]
+    longer = old.extend(4)
+    xr.testing.assert_equal(longer.posterior["slope"][:, :8], old.posterior["slope"])
+    assert longer._run.state.clock.iteration.tolist() == [34, 34]  # after a new warm-up
+    assert longer.extend(4)._run.state.clock.iteration.tolist() == [38, 38]
+
+
+def test_a_failed_save_leaves_the_old_file_whole(fit, path, monkeypatch):
+    before, write = path.read_bytes(), xr.Dataset.to_netcdf
+
+    def fill_the_disk(self, *args, **options):
+        if "group" in options:
+            raise OSError("No space left on device")
+        write(self, *args, **options)
+
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        fit.save(path)
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.999])
+def test_a_cut_file_is_refused(path, share):
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    with pytest.raises(InputError, match="damaged"):
+        jaxbnp.load(path)
+
+
+def test_a_changed_draw_is_refused(path):
+    with h5py.File(path, "a") as file:
+        file["jaxbnp_fit/draws.level"][0, 0, 0] += 1e-9
+    with pytest.raises(InputError, match="checksum"):
+        jaxbnp.load(path)
+
+
+def test_newer_foreign_and_missing_files_are_named(fit, path):
+    with h5py.File(path, "a") as file:
+        file.attrs["jaxbnp_format"] = 99
+    with pytest.raises(InputError, match="newer format 99"):
+        jaxbnp.load(path)
+    xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(InputError, match="not a saved fit"):
+        jaxbnp.load(path)
+    with pytest.raises(InputError, match="no file"):
+        jaxbnp.load(path.with_name("absent.nc"))
+    with pytest.raises(InputError, match="no folder"):
+        fit.save(path.parent / "absent" / "fit.nc")
