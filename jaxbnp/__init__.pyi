@@ -1,80 +1,43 @@
-from . import datasets, kernels, numpyro, plots, simulate
-from .data.design import Data
-from .diagnostics.checks import Check
-from .errors import (
-    ConvergenceWarning,
-    DataWarning,
-    ExplosionWarning,
-    InputError,
-    JaxBNPWarning,
-    TruncationWarning,
+from . import (
+    datasets as datasets,
+    kernels as kernels,
+    numpyro as numpyro,
+    plots as plots,
+    simulate as simulate,
 )
-from .evaluation.automatic import auto
-from .evaluation.backtesting import Backtest, backtest
-from .evaluation.comparison import compare
-from .fitting import fit
-from .io import read_series
-from .kernels.base import Sweep
-from .many import Fits, fit_many
-from .models.base import Model, Variable
-from .models.density_ar import DensityAR, DensityARPrior
-from .models.gpmtd import GPMTD, GPMTDPrior
-from .models.layers.latent.observations import MeasurementError, Observation, Ordinal
-from .models.local_ar import LocalAR, LocalARPrior
-from .models.tanh_ar import TanhAR, TanhARPrior
-from .numerics.mixture import Mixture
-from .report import write_report
-from .results.fit import Fit
-from .results.forecast import Forecast
-from .results.loading import load
-from .results.stack import Stack
-from .results.transition import Transition
-from .sampling.geweke import geweke_test
-from .version import __version__
-
-__all__ = [
-    "GPMTD",
-    "Backtest",
-    "Check",
-    "ConvergenceWarning",
-    "Data",
-    "DataWarning",
-    "DensityAR",
-    "DensityARPrior",
-    "ExplosionWarning",
-    "Fit",
-    "Fits",
-    "Forecast",
-    "GPMTDPrior",
-    "InputError",
-    "JaxBNPWarning",
-    "LocalAR",
-    "LocalARPrior",
-    "MeasurementError",
-    "Mixture",
-    "Model",
-    "Observation",
-    "Ordinal",
-    "Stack",
-    "Sweep",
-    "TanhAR",
-    "TanhARPrior",
-    "Transition",
-    "TruncationWarning",
-    "Variable",
-    "__version__",
-    "auto",
-    "backtest",
-    "compare",
-    "datasets",
-    "fit",
-    "fit_many",
-    "geweke_test",
-    "kernels",
-    "load",
-    "numpyro",
-    "plots",
-    "read_series",
-    "simulate",
-    "write_report",
-]
+from .data.design import Data as Data
+from .diagnostics.checks import Check as Check
+from .errors import (
+    ConvergenceWarning as ConvergenceWarning,
+    DataWarning as DataWarning,
+    ExplosionWarning as ExplosionWarning,
+    InputError as InputError,
+    JaxBNPWarning as JaxBNPWarning,
+    TruncationWarning as TruncationWarning,
+)
+from .evaluation.automatic import auto as auto
+from .evaluation.backtesting import Backtest as Backtest, backtest as backtest
+from .evaluation.comparison import compare as compare
+from .fitting import fit as fit
+from .io import read_series as read_series
+from .kernels.base import Sweep as Sweep
+from .many import Fits as Fits, fit_many as fit_many
+from .models.base import Model as Model, Variable as Variable
+from .models.density_ar import DensityAR as DensityAR, DensityARPrior as DensityARPrior
+from .models.gpmtd import GPMTD as GPMTD, GPMTDPrior as GPMTDPrior
+from .models.layers.latent.observations import (
+    MeasurementError as MeasurementError,
+    Observation as Observation,
+    Ordinal as Ordinal,
+)
+from .models.local_ar import LocalAR as LocalAR, LocalARPrior as LocalARPrior
+from .models.tanh_ar import TanhAR as TanhAR, TanhARPrior as TanhARPrior
+from .numerics.mixture import Mixture as Mixture
+from .report import write_report as write_report
+from .results.fit import Fit as Fit
+from .results.forecast import Forecast as Forecast
+from .results.loading import load as load
+from .results.stack import Stack as Stack
+from .results.transition import Transition as Transition
+from .sampling.geweke import geweke_test as geweke_test
+from .version import __version__ as __version__

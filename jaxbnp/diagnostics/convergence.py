@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxbnp.diagnostics import nested
-from jaxbnp.diagnostics.mixing import mixing
+from jaxbnp.storage.export import mixing
 
 # Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 MOST_R_HAT = 1.01

@@ -6,9 +6,9 @@ Hoffman, Sountsov, Riou-Durand, Vehtari and Gelman 2024).
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtri
+from scipy.stats import rankdata
 
-from jaxbnp.diagnostics.mixing import normal_scores
 from jaxbnp.sampling.starts import STARTS
 
 _SHORT = 100  # draws a chain
@@ -42,6 +42,10 @@ def r_hat(values: _Draws) -> float:
         within += rounds.var(axis=2, ddof=1).mean()
     with np.errstate(all="ignore"):
         return float(np.sqrt(1 + means.mean(axis=0).var(ddof=1) / within))
+
+
+def normal_scores(values: _Draws) -> _Draws:
+    return ndtri((rankdata(values).reshape(values.shape) - 3 / 8) / (values.size + 1 / 4))
 
 
 def _ess(values: _Draws) -> float:

@@ -7,10 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxbnp.numerics.variates import open_uniform
-
-# Above this size an unrolled elimination costs more to compile than it saves.
-_MOST_UNROLLED = 4
+from jaxbnp.numerics.variates import invert_lower, open_uniform
 
 
 class Quadratic(NamedTuple):
@@ -52,23 +49,8 @@ def newton_step(
 
 
 def _factor(local: Quadratic) -> tuple[Array, Array, Array, Array]:
-    """For curvature = R'R: R, R'⁻¹ gradient, R'⁻¹ and log det R, by batched elimination."""
-    size = local.gradient.shape[1]
-    identity = jnp.broadcast_to(jnp.eye(size, dtype=local.value.dtype), local.curvature.shape)
-    system = jnp.concatenate([local.curvature, local.gradient[:, :, None], identity], axis=2)
-
-    def eliminate(system: Array, j: Array | int) -> tuple[Array, Array]:
-        row = system[:, j] * jax.lax.rsqrt(system[:, j, j])[:, None]
-        return system - row[:, :size, None] * row[:, None, :], row
-
-    if size <= _MOST_UNROLLED:
-        found = []
-        for j in range(size):
-            system, row = eliminate(system, j)
-            found.append(row)
-        rows = jnp.stack(found, axis=1)
-    else:
-        rows = jax.lax.scan(eliminate, system, jnp.arange(size))[1].swapaxes(0, 1)
-    root = rows[:, :, :size]
-    log_det = jnp.log((root * identity).sum(2)).sum(1)
-    return root, rows[:, :, size], rows[:, :, size + 1 :], log_det
+    """For curvature = R'R: R, R'⁻¹ gradient, R'⁻¹ and log det R."""
+    lower = jnp.linalg.cholesky(local.curvature)
+    inverse = jax.vmap(invert_lower)(lower)
+    log_det = jnp.log(jnp.diagonal(lower, axis1=1, axis2=2)).sum(1)
+    return lower.mT, (inverse * local.gradient[:, None]).sum(2), inverse, log_det

@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 # A try is accepted with probability above 0.95. The bound only ends the loop for a NaN shape.
@@ -67,27 +68,15 @@ def categorical(key: PRNGKeyArray, logits: Float[Array, "*rows k"]) -> Int[Array
 def normal_from_precision(
     key: PRNGKeyArray, precision: Float[Array, "*batch d d"], shift: Float[Array, "*batch d"]
 ) -> Float[Array, "*batch d"]:
-    """A draw from N(precision⁻¹ shift, precision⁻¹).
-
-    Eliminates one coordinate at a time across the whole batch, which for small d is quicker than
-    a LAPACK call for each matrix.
-    """
+    """A draw from N(precision⁻¹ shift, precision⁻¹)."""
     size = shift.shape[-1]
-    noise = jax.random.normal(key, shift.shape, shift.dtype)
     # Rounding can push a pivot of a nearly singular matrix below zero.
-    least = jnp.diagonal(precision, axis1=-2, axis2=-1) * jnp.finfo(shift.dtype).eps
+    lift = 1 + 4 * size * jnp.finfo(shift.dtype).eps * jnp.eye(size, dtype=shift.dtype)
+    root = jnp.linalg.cholesky(precision * lift.reshape((1,) * (shift.ndim - 1) + lift.shape))
+    noise = jax.random.normal(key, shift.shape, shift.dtype)
+    whitened = solve_triangular(root, shift[..., None], lower=True) + noise[..., None]
+    return solve_triangular(root, whitened, lower=True, trans="T")[..., 0]
 
-    def eliminate(system: Array, j: Array) -> tuple[Array, Array]:
-        root = jnp.sqrt(jnp.maximum(system[..., j, j], least[..., j]))[..., None]
-        row = jnp.where(jnp.arange(size + 1) == j, root, system[..., j, :] / root)
-        return system - row[..., :size, None] * row[..., None, :], row
 
-    system = jnp.concatenate([precision, shift[..., None]], axis=-1)
-    rows = jax.lax.scan(eliminate, system, jnp.arange(size))[1]
-
-    def substitute(draw: Array, j: Array) -> tuple[Array, None]:
-        row = rows[j]
-        value = (row[..., size] + noise[..., j] - (row[..., :size] * draw).sum(-1)) / row[..., j]
-        return draw.at[..., j].set(value), None
-
-    return jax.lax.scan(substitute, jnp.zeros_like(shift), jnp.arange(size), reverse=True)[0]
+def invert_lower(lower: Float[Array, "d d"]) -> Float[Array, "d d"]:
+    return solve_triangular(lower, jnp.eye(len(lower), dtype=lower.dtype), lower=True)

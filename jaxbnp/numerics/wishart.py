@@ -7,8 +7,7 @@ import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from jaxbnp.numerics.triangular import cholesky, invert_lower
-from jaxbnp.numerics.variates import gamma
+from jaxbnp.numerics.variates import gamma, invert_lower
 
 _Matrix = Float[Array, "d d"]
 _Scalar = Float[ArrayLike, ""]
@@ -29,7 +28,7 @@ def bartlett(key: PRNGKeyArray, df: _Scalar, size: int) -> _Matrix:
 
 def wishart(key: PRNGKeyArray, df: _Scalar, rate: _Matrix) -> _Matrix:
     factor = bartlett(key, df, rate.shape[0])
-    root = invert_lower(cholesky(rate)).T @ factor
+    root = invert_lower(jnp.linalg.cholesky(rate)).T @ factor
     return root @ root.T
 
 
@@ -46,7 +45,7 @@ def normal_rows(
 ) -> Float[Array, "rows d"]:
     """Independent draws from N(mean, precision⁻¹)."""
     noise = jax.random.normal(key, (mean.shape[0], rows), mean.dtype)
-    return mean[None] + noise.T @ invert_lower(cholesky(precision))
+    return mean[None] + noise.T @ invert_lower(jnp.linalg.cholesky(precision))
 
 
 def normal_rows_logpdf(deviations: Float[Array, "rows d"], precision: _Matrix) -> Float[Array, ""]:

@@ -12,8 +12,6 @@ from jaxbnp.numerics.fused import without_libraries
 
 # A sweep's arrays are so small that a call to a library costs more than a plain loop.
 _NO_LIBRARIES = "xla_cpu_experimental_ynn_fusion_type", ""
-_ONE_THREAD = "xla_cpu_multi_thread_eigen", False  # the other cores have chains of their own
-_WIDE_VECTORS = "xla_cpu_prefer_vector_width", 512  # where the processor has them
 
 
 @contextlib.contextmanager
@@ -33,9 +31,7 @@ def options(effort: int) -> dict[str, Any]:
     fast. Level 0 is quicker still, and suits code that runs once."""
     if not platform.on_cpu():
         return {}
-    wanted = [("xla_backend_optimization_level", effort), _NO_LIBRARIES, _ONE_THREAD, _WIDE_VECTORS]
-    if effort == 0 and jax.__version_info__ < (0, 11):  # later versions have no other emitters
-        wanted.append(("xla_cpu_use_fusion_emitters", False))
+    wanted = [("xla_backend_optimization_level", effort), _NO_LIBRARIES]
     return {name: value for name, value in wanted if _exists(name, value)}
 
 

@@ -23,8 +23,7 @@ from jaxbnp.errors import InputError, check_choice
 from jaxbnp.kernels.allocations import counts, totals
 from jaxbnp.kernels.base import Params, Sweep, gibbs
 from jaxbnp.models.base import Draws, Model, Variable, check_prior
-from jaxbnp.models.gpmtd import gp
-from jaxbnp.models.gpmtd import prior as priors
+from jaxbnp.models.gpmtd import gp, prior as priors
 from jaxbnp.models.gpmtd.basis import SquaredExponential
 from jaxbnp.models.gpmtd.matern import Matern
 from jaxbnp.models.gpmtd.moves import Collapsed, CovarianceWalk, Regroup
