@@ -5,15 +5,18 @@ step, without writing the earlier draws again. It holds NumPy arrays and JSON, a
 """
 
 import contextlib
+import copy
 import io
+import itertools
 import json
 import os
 import sqlite3
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+import filelock
 import jax
 import numpy as np
 
@@ -23,24 +26,33 @@ from jaxbnp.models.base import Draws
 
 Chunk = tuple[Draws, Draws]  # the draws, and the kernels' statistics
 
-_TABLES = {
-    "jaxbnp_run": "about TEXT",
-    "jaxbnp_states": "chain INTEGER PRIMARY KEY, state BLOB",
-    "jaxbnp_chunks": "chain INTEGER, draws BLOB, stats BLOB",
-}
+_FORMAT = 2
+_PIECE = 2**26  # bytes in a row; SQLite refuses more than 1 GB
+_SCHEMA = (
+    "CREATE TABLE jaxbnp_run (about TEXT)",
+    # `kind` is state, draws or stats. Their arrays are cut into pieces, numbered from 0.
+    "CREATE TABLE jaxbnp_arrays (stage INT, chain INT, kind TEXT, number INT, piece BLOB)",
+    "CREATE INDEX jaxbnp_lookup ON jaxbnp_arrays (stage, chain, kind)",
+)
+_OWN = "FROM jaxbnp_arrays WHERE stage = ? AND chain = ? AND kind = ?"
 
 
 class Checkpoint:
-    """`about` describes the run in JSON. A file that describes another is refused, untouched."""
+    """`about` describes the run in JSON. A file that describes another is refused, untouched.
+
+    Inside `with checkpoint:` every other run is refused. `run_chains` enters it, and a run of
+    several stages should too. The system drops the lock of a process that dies.
+    """
 
     def __init__(self, path: str | os.PathLike[str], about: dict[str, Any]) -> None:
-        self._path, self._lock = _own_file(check_path("checkpoint", path)), threading.Lock()
-        text = json.dumps(about)
-        with self._transaction() as file:
-            tables = {name for (name,) in file.execute("SELECT name FROM sqlite_master")}
-            if not tables:
-                for name, columns in _TABLES.items():
-                    file.execute(f"CREATE TABLE {name} ({columns})")
+        self._path, self._stage = _own_file(check_path("checkpoint", path)), 0
+        self._turn = threading.Lock()
+        self._claim = filelock.FileLock(f"{self._path}.lock", timeout=0, thread_local=False)
+        text = json.dumps(about | {"format": _FORMAT})
+        with self, self._transaction() as file:
+            if not file.execute("SELECT name FROM sqlite_master").fetchall():
+                for statement in _SCHEMA:
+                    file.execute(statement)
                 file.execute("INSERT INTO jaxbnp_run VALUES (?)", [text])
             saved = json.loads(file.execute("SELECT about FROM jaxbnp_run").fetchone()[0])
         if changed := [name for name, own in json.loads(text).items() if saved.get(name) != own]:
@@ -49,51 +61,88 @@ class Checkpoint:
                 f"{', '.join(changed)}. Repeat that call, or name a new file."
             )
 
+    def __enter__(self) -> Self:
+        if not os.path.isdir(self._path.parent):  # the lock would make it
+            raise self._unusable(f"there is no folder {self._path.parent}")
+        try:
+            self._claim.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"Another run is using the checkpoint {self._path}. Wait for it to end, or name "
+                "a new file."
+            ) from None
+        except OSError as error:
+            raise self._unusable(error.strerror) from error
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._claim.release()
+
+    def stage(self, number: int) -> Self:
+        """The record of one more call of `run_chains` in this file. The checkpoint itself is 0."""
+        other = copy.copy(self)
+        other._stage = int(number)
+        return other
+
     def read(self, chain: int) -> tuple[list[np.ndarray], list[Chunk]] | None:
         """The leaves of the last state, and the chunks, of the group that this chain leads."""
+        query = f"SELECT number, piece {_OWN} ORDER BY rowid"
         with self._transaction() as file:
-            states = file.execute("SELECT state FROM jaxbnp_states WHERE chain = ?", [chain])
-            if (row := states.fetchone()) is None:
-                return None
-            query = "SELECT draws, stats FROM jaxbnp_chunks WHERE chain = ? ORDER BY rowid"
-            chunks = [(_unpack(a), _unpack(b)) for a, b in file.execute(query, [chain])]
-            return list(_unpack(row[0]).values()), chunks
+            states, draws, stats = (
+                _unpack(file.execute(query, [self._stage, chain, kind]).fetchall())
+                for kind in ("state", "draws", "stats")
+            )
+        return (list(states[0].values()), list(zip(draws, stats, strict=True))) if states else None
 
     def write(self, chain: int, state: State, chunk: Chunk | None) -> None:
-        leaves = {str(i): leaf for i, leaf in enumerate(jax.tree.leaves(state))}
+        records = {"state": {str(i): leaf for i, leaf in enumerate(jax.tree.leaves(state))}}
+        records |= dict(zip(("draws", "stats"), chunk or (), strict=False))
         with self._transaction() as file:
-            file.execute("REPLACE INTO jaxbnp_states VALUES (?, ?)", [chain, _pack(leaves)])
-            if chunk is not None:
-                file.execute(
-                    "INSERT INTO jaxbnp_chunks VALUES (?, ?, ?)", [chain, *map(_pack, chunk)]
-                )
+            file.execute(f"DELETE {_OWN}", [self._stage, chain, "state"])
+            for kind, arrays in records.items():
+                rows = ((self._stage, chain, kind, *piece) for piece in enumerate(_pack(arrays)))
+                file.executemany("INSERT INTO jaxbnp_arrays VALUES (?, ?, ?, ?, ?)", rows)
 
     @contextlib.contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         try:
-            with self._lock, contextlib.closing(sqlite3.connect(self._path)) as file, file:
+            with self._turn, contextlib.closing(sqlite3.connect(self._path)) as file, file:
                 file.execute("BEGIN")
                 yield file
         except sqlite3.Error as error:
-            raise InputError(
-                f"Cannot use {self._path} as a checkpoint ({error}). Name a new file, in a "
-                "folder that exists."
-            ) from error
+            if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+                raise InputError(
+                    f"Cannot write the checkpoint {self._path} ({error}). What it held is kept: "
+                    "free some space and repeat the call."
+                ) from error
+            raise self._unusable(error) from error
+
+    def _unusable(self, cause: object) -> InputError:
+        return InputError(
+            f"Cannot use {self._path} as a checkpoint ({cause}). Name a new file, in a folder "
+            "that you can write to."
+        )
 
 
 def _own_file(path: Path) -> Path:
-    path = path / "jaxbnp.checkpoint" if path.is_dir() else path
+    """Links are followed, so that every name of a file has the same lock."""
+    path = Path(os.path.realpath(path / "jaxbnp.checkpoint" if os.path.isdir(path) else path))
     return path.with_name(f"{path.name}.{jax.process_index()}") if jax.process_count() > 1 else path
 
 
-def _pack(arrays: dict[str, Any]) -> bytes:
+def _pack(arrays: dict[str, Any]) -> Iterator[bytes]:
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)
-    return buffer.getvalue()
+    buffer.seek(0)
+    return iter(lambda: buffer.read(_PIECE), b"")
 
 
-def _unpack(blob: bytes) -> dict[str, np.ndarray]:
+def _unpack(rows: list[tuple[int, bytes]]) -> list[dict[str, np.ndarray]]:
+    starts = [row for row, (number, _) in enumerate(rows) if number == 0]
     try:
-        return dict(np.load(io.BytesIO(blob)))
+        return [
+            dict(np.load(io.BytesIO(b"".join(piece for _, piece in rows[start:stop]))))
+            for start, stop in itertools.pairwise([*starts, len(rows)])
+        ]
     except Exception as error:  # a zip file reports damage through many kinds of exception
         raise sqlite3.DataError("it is damaged") from error

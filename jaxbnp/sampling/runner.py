@@ -1,5 +1,6 @@
 """Runs chains in compiled chunks, from a host loop that draws the progress bar."""
 
+import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -67,7 +68,10 @@ def run_chains(
     layout, stop, lock = Layout.choose(chains, width), threading.Event(), threading.Lock()
     groups = layout.groups
     total = np.size(groups) * (warmup + draws * thin)
-    with progress_bar(total, progress, "compiling", " sweeps") as bar:
+    with (
+        checkpoint or contextlib.nullcontext(),
+        progress_bar(total, progress, "compiling", " sweeps") as bar,
+    ):
         began = time.perf_counter()
         programs = compiled(model, sampler, data, layout)
         ready = time.perf_counter()
@@ -92,7 +96,8 @@ def run_chains(
             done, chunks = 0, list[Chunk]()
             if checkpoint and (saved := checkpoint.read(int(group[0]))):
                 own, chunks = _restore(saved[0], programs.state), saved[1]
-                count(group, done := int(own.clock.iteration[0]))
+                before = 0 if state is None else state.clock.iteration[0]
+                count(group, done := int(own.clock.iteration[0] - before))
             elif state is not None:
                 own = _restore(layout.rows(state, group), programs.state)
             else:
