@@ -38,13 +38,15 @@ class Series:
         steps = check_count("steps", steps)
         check_length(steps, "The forecast")
         last = self.index[np.full(steps, len(self.index) - 1)]
-        try:
-            future = self._calendar.shift(last, np.arange(1, steps + 1))
-        except (OverflowError, pd.errors.OutOfBoundsDatetime):
-            raise InputError(
-                f"{steps:,} steps run past the last date that pandas can hold. Ask for fewer."
-            ) from None
-        return _tidy(future, self.index)
+        # Nanoseconds end in 2262, so a forecast that may go further is in microseconds.
+        coarse = getattr(last, "unit", None) == "ns" and not (self.index[-2:].asi8 % 1000).any()
+        for start in [last, last.as_unit("us")] if coarse else [last]:
+            with contextlib.suppress(OverflowError, ValueError, NotImplementedError):
+                future = self._calendar.shift(start, np.arange(1, steps + 1))
+                # NumPy wraps round in silence, and Python's dates end in 9999.
+                if _increasing(future) and getattr(future[-1], "year", 0) <= 9999:
+                    return _tidy(future, self.index)
+        raise InputError(f"{steps:,} steps run past the last date there is. Ask for fewer.")
 
     def future_exog(self, exog: Any, steps: int) -> Float[np.ndarray, "steps q"]:
         """The covariates of the next `steps` periods, by time and name where `exog` has them."""

@@ -1,11 +1,13 @@
-"""An index as one array of numbers and a description in JSON types, and back."""
+"""An index as one array of numbers and a description in JSON types, and back; so too an offset."""
 
 import contextlib
 import datetime
+import json
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from dateutil import relativedelta
 
 from jaxbnp.errors import InputError
 
@@ -15,6 +17,7 @@ def encode_index(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     if isinstance(index, pd.PeriodIndex):
         return index.asi8, about | {"kind": "period"}
     if isinstance(index, pd.DatetimeIndex):
+        about["freq"] = encode_offset(index.freq)
         return index.asi8, about | {"kind": "date", "unit": index.unit, "zone": _zone(index.tz)}
     if isinstance(index, pd.TimedeltaIndex):
         return index.asi8, about | {"kind": "duration", "unit": index.unit}
@@ -39,10 +42,49 @@ def decode_index(ticks: np.ndarray, about: dict[str, Any]) -> pd.Index:
         if not isinstance(zone, str):
             zone = datetime.timezone(datetime.timedelta(seconds=zone))
         index = index.tz_localize("UTC").tz_convert(zone)
-    # Some frequencies have no full name. The series' calendar, stored apart, does not need one.
+    # The series' calendar, stored apart, does not need the frequency.
     with contextlib.suppress(ValueError):
-        index = type(index)(index, freq=about["freq"])
+        index = type(index)(index, freq=about["freq"] and decode_offset(about["freq"]))
     return index
+
+
+def encode_offset(offset: pd.DateOffset | None) -> str | None:
+    """The alias, or JSON if that loses something, such as holidays. None unless pandas' own."""
+    kind = type(offset).__name__
+    if offset is None or getattr(pd.offsets, kind, None) is not type(offset):
+        return None
+    options = {"n": offset.n, "normalize": offset.normalize, **offset.kwds}
+    if (week := options.pop("calendar", None)) is not None:
+        options["weekmask"] = "".join(str(int(day)) for day in week.weekmask)
+    with contextlib.suppress(ValueError):
+        if week is None and decode_offset(offset.freqstr) == offset:
+            return offset.freqstr
+    return json.dumps([kind, options], default=_to_json)
+
+
+def decode_offset(text: str) -> pd.DateOffset:
+    if not text.startswith("["):
+        return pd.tseries.frequencies.to_offset(text)
+    kind, options = json.loads(text, object_hook=_from_json)
+    if not issubclass(offset := getattr(pd.offsets, kind, object), pd.offsets.BaseOffset):
+        raise ValueError(f"{kind!r} is no frequency of this pandas")
+    return offset(**options)
+
+
+def _to_json(value: Any) -> Any:
+    if isinstance(value, datetime.timedelta):
+        return {"duration": str(pd.Timedelta(value))}
+    if isinstance(value, relativedelta.weekday):
+        return {"nth weekday": [value.weekday, value.n]}
+    if isinstance(value, datetime.time):
+        return f"{value:%H:%M}"
+    return value.item() if isinstance(value, np.number) else str(value)
+
+
+def _from_json(value: dict[str, Any]) -> Any:
+    if "nth weekday" in value:
+        return relativedelta.weekday(*value["nth weekday"])
+    return pd.Timedelta(value["duration"]) if "duration" in value else value
 
 
 def _zone(zone: datetime.tzinfo | None) -> str | float | None:

@@ -1,5 +1,6 @@
 """The rule by which a series' times advance: found from the times, and used to carry them on."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -7,9 +8,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jaxbnp.data.stored_index import decode_offset, encode_offset
 from jaxbnp.errors import InputError
 
 _DAY = 86_400.0
+_SPANS = {"week": 7 * _DAY, "day": _DAY, "hour": 3600, "minute": 60}
 _MONTH_IN_DAYS = 365.25 / 12
 _WORKING_WEEK = "1111100"
 _EXACT = 1e-6  # of a step
@@ -30,7 +33,7 @@ class Calendar:
     | "clock"   | seconds on the local clock, so that a day is a day all year round |
     | "weekday" | the days of the week mask `rule`, less `holidays`                 |
     | "month"   | months, each on day `rule`, or its "first" or "last" weekday      |
-    | "offset"  | the pandas frequency `rule`                                       |
+    | "offset"  | the pandas frequency that `encode_offset` wrote as `rule`         |
     """
 
     unit: str = "row"
@@ -56,7 +59,7 @@ class Calendar:
             units = np.diff(days.astype("M8[M]")).astype(float)
             units[np.abs(np.diff(days).astype(float) / _MONTH_IN_DAYS - units) > 0.5] = np.nan
         else:
-            found = pd.date_range(times[0], times[-1], freq=self.rule).get_indexer(times)
+            found = self._grid(times[0], times[-1]).get_indexer(times)
             units = np.diff(np.where(found < 0, np.nan, found))
         return units / self.step
 
@@ -85,9 +88,8 @@ class Calendar:
             ordinals = times.asi8 + periods * int(self.step)
             return pd.PeriodIndex.from_ordinals(ordinals, freq=times.freq, name=times.name)
         if self.unit == "offset":
-            first = pd.date_range(times[0], times[-1], freq=self.rule)
-            wanted = first.get_indexer(times) + periods
-            grid = pd.date_range(times[0], periods=wanted.max() + 1, freq=self.rule)
+            wanted = self._grid(times[0], times[-1]).get_indexer(times) + periods
+            grid = self._grid(times[0], periods=wanted.max() + 1)
             return grid[wanted].as_unit(times.unit).rename(times.name)
         if self.unit in ("elapsed", "clock"):
             ticks = np.timedelta64(1, "s") / np.timedelta64(1, times.unit)
@@ -114,6 +116,21 @@ class Calendar:
     def is_approximate(self, times: pd.Index) -> bool:
         """Whether some times miss their period by more than an hour a day."""
         return bool((_misfit(self.distances(times)) > 0.05).any())
+
+    def describe(self, times: pd.Index) -> str:
+        """One period in words, such as "3 months"."""
+        step, unit = self.step, {"number": "unit"}.get(self.unit, self.unit)
+        if unit in ("elapsed", "clock"):
+            unit = next((name for name, size in _SPANS.items() if step % size == 0), "second")
+            step /= _SPANS.get(unit, 1)
+        elif unit in ("offset", "period"):
+            freq = times.dtype if unit == "period" else decode_offset(self.rule)
+            unit = "quarter" if "[Q" in str(freq) else f"step of {freq.name}"
+        return f"{step:g} {unit}{'s' * (step != 1)}"
+
+    def _grid(self, *span: pd.Timestamp, periods: int | None = None) -> pd.DatetimeIndex:
+        freq, clocks = decode_offset(self.rule), [time.tz_localize(None) for time in span]
+        return pd.date_range(*clocks, periods=periods, freq=freq, tz=span[0].tz, unit=span[0].unit)
 
     def _week(self) -> np.busdaycalendar:
         return np.busdaycalendar(self.rule, np.array(self.holidays, "M8[D]"))
@@ -170,26 +187,26 @@ def _plain(times: pd.Index) -> Calendar:
 
 
 def _declared(times: pd.Index) -> Calendar | None:
-    """A declared frequency that the times alone might not reveal."""
+    """The declared frequency. The usual ones get calendars that are quick and forgive a day."""
     freq = times.freq if isinstance(times, pd.DatetimeIndex) else None
-    if freq is None or freq.n < 1:
+    rule = encode_offset(freq)
+    if freq is None or rule is None or freq.n < 1:
         return None
-    if isinstance(freq, pd.offsets.CustomBusinessDay):
-        mask = "".join(str(int(day)) for day in freq.calendar.weekmask)
-        return Calendar("weekday", freq.n, mask, tuple(map(str, freq.calendar.holidays)))
-    if isinstance(freq, pd.offsets.BusinessDay):
-        return Calendar("weekday", freq.n, _WORKING_WEEK)
+    if isinstance(freq, pd.offsets.BusinessDay) and not freq.offset:
+        week = freq.calendar or np.busdaycalendar()
+        mask = "".join(str(int(day)) for day in week.weekmask)
+        return Calendar("weekday", freq.n, mask, tuple(map(str, week.holidays)))
     if isinstance(freq, pd.offsets.Week):
         return Calendar("clock", 7 * freq.n * _DAY)
     if isinstance(freq, pd.offsets.Day):
         return Calendar("clock", freq.n * _DAY)
     if isinstance(freq, pd.offsets.Tick):
         return Calendar("elapsed", freq.nanos / 1e9)
-    unusual = ("SMS", "SME", "WOM", "LWOM", "bh", "RE")
-    if freq.freqstr.lstrip("0123456789").startswith(unusual):
-        calendar = Calendar("offset", 1, freq.freqstr)
-        return calendar if (calendar.distances(times) == 1).all() else None
-    return None
+    if monthly := re.fullmatch(r"\d*(B?)([MQY])([SE])(-\w+)?", rule):
+        day = {"S": "1", "E": "31", "BS": "first", "BE": "last"}[monthly[1] + monthly[3]]
+        return Calendar("month", freq.n * {"M": 1, "Q": 3, "Y": 12}[monthly[2]], day)
+    calendar = Calendar("offset", 1, rule)
+    return calendar if (calendar.distances(times) == 1).all() else None
 
 
 def _candidates(times: pd.Index) -> Iterator[Calendar]:

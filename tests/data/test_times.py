@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil.relativedelta import FR
 from hypothesis import given, settings, strategies as st
 
 from jaxbnp import DataWarning, InputError
@@ -33,6 +34,52 @@ def test_dates_carry_on(freq, zone):
         assert list(series.index) == list(full[:30])
         assert list(series.future_index(15)) == list(full[30:])
         assert list(series.head(1).future_index(3)) == list(full[1:4])
+
+
+offsets = pd.offsets
+HOLIDAYS = {"holidays": ["2021-03-10", "2021-04-01", "2021-12-01", "2022-01-31"]}
+OFFSETS = [
+    *(
+        kind(n)
+        for kind in dict.fromkeys(getattr(offsets, name) for name in offsets.__all__)
+        if kind not in (offsets.BaseOffset, offsets.Tick)
+        for n in (1, 2)
+    ),
+    offsets.BusinessHour(start="08:30", end="12:30"),
+    offsets.BusinessHour(start="22:00", end="03:00"),
+    offsets.CustomBusinessHour(start=["08:00", "13:00"], end=["12:00", "15:00"], **HOLIDAYS),
+    offsets.CustomBusinessMonthBegin(weekmask="Tue Wed Thu", **HOLIDAYS),
+    offsets.CustomBusinessMonthEnd(calendar=np.busdaycalendar("1010000", **HOLIDAYS)),
+    offsets.LastWeekOfMonth(weekday=4),
+    offsets.SemiMonthEnd(day_of_month=20),
+    offsets.FY5253Quarter(weekday=5, startingMonth=8, variation="last"),
+    offsets.DateOffset(months=1, day=31),
+    offsets.DateOffset(months=1, day=1, weekday=FR(2)),
+    offsets.DateOffset(days=1, hours=12),
+]
+
+
+@pytest.mark.parametrize("offset", OFFSETS, ids=lambda offset: offset.freqstr)
+def test_a_declared_frequency_wins(offset):
+    unit = "ns" if isinstance(offset, offsets.Nano) else "us"
+    for zone in (None, "Europe/London"):
+        full = pd.date_range("2021-03-08 10:00", periods=24, freq=offset, tz=zone, unit=unit)
+        series = as_series(on(full[:5]))
+        assert list(series.index) == list(full[:5])
+        assert list(series.future_index(19)) == list(full[5:])
+    saved = Series.from_dataset(series.to_dataset())
+    assert list(saved.future_index(19)) == list(full[5:])
+    assert list(saved.continued(on(full[[6, 9]])).index) == list(full[:10])
+
+
+@pytest.mark.parametrize("freq", ["YS", "YE-JUN", "52W", "365D", "8760h", "RE-N-JAN-MON"])
+def test_a_forecast_outruns_nanoseconds(freq):
+    full = pd.date_range("1990-01-01", periods=530, freq=freq, unit="us")
+    series = as_series(on(pd.date_range("1990-01-01", periods=30, freq=freq, unit="ns")))
+    assert series.future_index(3).unit == "ns"
+    assert list(series.future_index(500)) == list(full[30:])
+    with pytest.raises(InputError, match="past the last date"):
+        series.future_index(9000)
 
 
 @settings(derandomize=True, deadline=None, max_examples=150)
