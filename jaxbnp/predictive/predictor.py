@@ -64,7 +64,7 @@ class Predictor:
             inputs = [self.member_inputs(self.members[i], x) for i in own]
             parts = [arrays[i] for i in own], log_weights[own], inputs, shift
             transform = Transform("log") if logged else self.transform
-            return _mixture(models, transform.folded, *parts), transform
+            return jax.device_get(_mixture(models, transform.folded, *parts)), transform
 
         return [part(logged) for logged in sorted({member.logged for member in self.members})]
 
@@ -82,7 +82,9 @@ class Predictor:
         def flat(draws: Draws) -> Draws:
             return {name: rows.reshape(self.size, *rows.shape[2:]) for name, rows in draws.items()}
 
-        return jax.device_put([(flat(m.draws), m.scaling) for m in self.members])
+        # NumPy, since a JAX array is unpickled as float32. The round trip aligns the memory, so
+        # that each call reads it in place.
+        return jax.device_get(jax.device_put([(flat(m.draws), m.scaling) for m in self.members]))
 
     def _log_weights(self, x: np.ndarray, apart: bool) -> Float[np.ndarray, "members draws"]:
         """Members on logs fade out as a lag falls from the smallest fitted value to zero."""
