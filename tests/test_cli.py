@@ -12,7 +12,8 @@ import pytest
 import jaxbnp
 from jaxbnp.cli import main
 from jaxbnp.cli.cache import use_cache
-from jaxbnp.cli.output import print_csv
+from jaxbnp.cli.output import check_outputs, print_csv
+from tests.disks import full_disk
 
 
 @pytest.fixture(autouse=True)
@@ -116,16 +117,18 @@ def test_the_cache_is_the_users_unless_another_is_set(folder):
     assert os.environ["JAX_COMPILATION_CACHE_DIR"] == "mine"
 
 
-def test_a_fit_that_cannot_be_saved_is_kept_elsewhere(run, folder, monkeypatch):
+@pytest.mark.parametrize("temporary", [".", "gone"])
+def test_a_fit_that_cannot_be_saved_is_kept_elsewhere(run, folder, monkeypatch, temporary):
     def save(path):
         if path == Path("fit.nc"):
             raise OSError("No space left on device")
         Path(path).write_text("the fit")
 
-    auto = mock.Mock(return_value=mock.Mock(save=save))
+    result = mock.Mock(save=save, summary=lambda: pd.DataFrame({"the summary": [1]}))
+    auto = mock.Mock(return_value=result)
     monkeypatch.setitem(vars(jaxbnp), "auto", auto)
-    monkeypatch.setattr("tempfile.tempdir", str(folder))
-    status, _, err = run(
+    monkeypatch.setattr("tempfile.tempdir", str(folder / temporary))
+    status, out, err = run(
         "fit geyser.csv --column waiting --lags 4 --transform log-diff --out fit.nc"
     )
     assert auto.call_args.kwargs == {
@@ -134,9 +137,15 @@ def test_a_fit_that_cannot_be_saved_is_kept_elsewhere(run, folder, monkeypatch):
         "seed": 0,
         "progress": True,
     }
-    (spare,) = folder.glob("jaxbnp-*/fit.nc")
+    (spare,) = folder.glob("jaxbnp-*.nc")
     assert (status, spare.read_text()) == (1, "the fit")
     assert str(spare) in err
+    assert "the summary" in out
+
+
+def test_a_full_disk_is_found_before_the_fit():
+    with full_disk(0), pytest.raises(jaxbnp.InputError, match="Cannot write"):
+        check_outputs(Path("geyser.csv"), {"--out": Path("fit.nc")})
 
 
 def test_auto_can_be_kept_off_logs(run, monkeypatch):

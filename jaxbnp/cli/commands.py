@@ -1,7 +1,5 @@
 """fit, forecast and inspect. The library is imported inside them, so that help is instant."""
 
-import os
-import tempfile
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,7 +10,7 @@ import typer
 import jaxbnp
 from jaxbnp.cli import arguments as arg
 from jaxbnp.cli.cache import use_cache
-from jaxbnp.cli.output import check_outputs, note, print_csv
+from jaxbnp.cli.output import check_outputs, note, print_csv, save
 from jaxbnp.errors import DataWarning, InputError, check_count, check_seed, warn
 
 if TYPE_CHECKING:
@@ -92,9 +90,11 @@ def fit(
     result = run(series, transform=transform and transform.value, seed=seed, progress=True)
 
     note(_describe(table))
-    if out is not None:
-        _save(result, out)
-    print(result.summary().to_string())
+    try:
+        if out is not None:
+            save(result, out)
+    finally:
+        print(result.summary().to_string())
     if report is not None:
         jaxbnp.write_report(result, report)
         note(f"Wrote the report to {report}.")
@@ -222,14 +222,3 @@ def _fitter(model: str, lags: int | list[int] | None, draws: int | None) -> Call
         return jaxbnp.auto if lags is None else partial(jaxbnp.auto, max_lags=lags)
     chosen = getattr(jaxbnp, _MODELS[model])(**({} if lags is None else {"lags": lags}))
     return partial(jaxbnp.fit, chosen, draws=draws)
-
-
-def _save(result: Any, path: Path) -> None:
-    try:
-        result.save(path)
-    except (InputError, OSError) as error:
-        # The folder was there when the fit began. Do not let minutes of work go with it.
-        spare = os.path.join(tempfile.mkdtemp(prefix="jaxbnp-"), "fit.nc")
-        result.save(spare)
-        raise InputError(f"Could not save to {path} ({error}). The fit is in {spare}.") from error
-    note(f"Saved the fit to {path}.")

@@ -1,13 +1,16 @@
 """What the command prints, and where it may write."""
 
+import contextlib
 import os
 import sys
 import tempfile
+import uuid
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jaxbnp.errors import InputError
+from jaxbnp.storage.files import check_destination
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,20 +46,30 @@ def check_outputs(source: Path, outputs: Mapping[str, Path | None]) -> None:
             if _same_file(path, other):
                 raise InputError(f"{flag} {path} would overwrite {role}. Choose another path.")
         taken[f"the file of {flag}"] = path
-        if path.exists() and not path.is_file():
-            raise InputError(f"{flag} {path} is a folder or a device. Give the path of a file.")
         if path.exists() and path.suffix.lower() in _DATA_SUFFIXES:
             raise InputError(f"{flag} {path} would overwrite a data file. Choose another path.")
-        if path.exists() and not os.access(path, os.W_OK):
-            raise InputError(f"{flag} {path} is read-only. Choose another path.")
-        if not path.parent.is_dir():
-            raise InputError(f"{flag} {path}: there is no folder {path.parent}. Create it first.")
-        try:
-            tempfile.TemporaryFile(dir=path.parent).close()
-        except OSError as error:
-            raise InputError(
-                f"{flag} {path} cannot be written ({error.strerror}). Choose another folder."
-            ) from None
+        check_destination(path)
+
+
+def save(result: Any, path: Path) -> None:
+    """A path can fail after it was checked. Minutes of work must not go with it."""
+    try:
+        result.save(path)
+    except (InputError, OSError) as error:
+        spare = _rescue(result)
+        fate = f"The fit is in {spare}." if spare else "No other folder could take the fit."
+        raise InputError(f"{error} {fate}") from error
+    note(f"Saved the fit to {path}.")
+
+
+def _rescue(result: Any) -> Path | None:
+    # The temporary folder is often on the disk that has just filled up.
+    for folder in (tempfile.gettempdir, Path.cwd, Path.home):
+        with contextlib.suppress(InputError, OSError, RuntimeError):
+            spare = Path(folder(), f"jaxbnp-{uuid.uuid4().hex[:8]}.nc")
+            result.save(spare)
+            return spare
+    return None
 
 
 def _same_file(path: Path, other: Path) -> bool:

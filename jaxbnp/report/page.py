@@ -20,7 +20,7 @@ from jaxbnp.report.images import Image, render
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import inside
 from jaxbnp.results.stack import Stack
-from jaxbnp.storage import netcdf
+from jaxbnp.storage import files
 from jaxbnp.version import __version__
 
 _STEPS = 12
@@ -63,8 +63,7 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    with netcdf.replacing(path) as scratch:
-        scratch.touch()  # a folder that cannot be written to fails before the work
+    with files.replacing(path) as scratch:
         page = environment.get_template("report.html").render(
             title=inside(result).series.name if title is None else str(title),
             forecast=_forecast(result, steps, exog, seed),

@@ -1,12 +1,9 @@
 """The saved file: netCDF with ArviZ's groups, our own beside them, and a checked header."""
 
-import contextlib
 import hashlib
+import io
 import json
 import os
-import shutil
-import uuid
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +12,7 @@ import xarray as xr
 
 from jaxbnp.data.series import Series
 from jaxbnp.errors import InputError, check_path
+from jaxbnp.storage.files import replacing
 from jaxbnp.storage.records import Arrays
 from jaxbnp.version import __version__
 
@@ -41,9 +39,7 @@ def write(
         "jaxbnp_checksum": _checksum(text, own),
     }
     with replacing(path) as scratch:
-        xr.Dataset(attrs=attrs).to_netcdf(scratch, engine="h5netcdf")
-        for name, dataset in (groups | own).items():
-            dataset.to_netcdf(scratch, mode="a", group=name, engine="h5netcdf")
+        scratch.write_bytes(_image(attrs, groups | own))
 
 
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Arrays], Series]:
@@ -72,23 +68,16 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Arrays
     return json.loads(text), parts, series
 
 
-@contextlib.contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch file that takes the place of `path` only once it is written whole."""
-    path = check_path("path", path).resolve()
-    if path.is_dir() or not path.parent.is_dir():
-        cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
-        raise InputError(f"Cannot write {path}: {cause}.")
-    scratch = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        if path.exists():
-            shutil.copymode(path, scratch)
-        os.replace(scratch, path)
-    finally:
-        scratch.unlink(missing_ok=True)
+def _image(attrs: dict[str, Any], groups: dict[str, xr.Dataset]) -> bytes:
+    """The file is built in memory, because HDF5 crashes the process when a write fails."""
+    import h5netcdf
+
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        file.attrs.update(attrs)
+        for name, dataset in groups.items():
+            dataset.dump_to_store(xr.backends.H5NetCDFStore(file.create_group(name), mode="w"))
+    return buffer.getvalue()
 
 
 def _check_format(path: Path, attrs: dict[str, Any]) -> None:

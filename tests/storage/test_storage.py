@@ -10,6 +10,8 @@ import xarray as xr
 import jaxbnp
 from jaxbnp import InputError
 from jaxbnp.storage.export import arviz
+from tests.disks import full_disk, read_only_folder
+from tests.storage.test_copies import jax_arrays_in
 
 pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")]
 SAVED = Path(__file__).with_name("saved")
@@ -51,6 +53,7 @@ def test_files_of_every_format_give_the_results_they_gave(name):
     assert at.mean().item() == pytest.approx(expected["mean"])
     assert fit.y.index[-1] == pd.Period("2001-01-30", "D")
     np.testing.assert_allclose(fit.summary()["mean"], expected["summary"], rtol=1e-6)
+    assert not jax_arrays_in([fit, at])
 
 
 def test_a_file_with_the_tuning_of_an_older_sweep_extends():
@@ -62,19 +65,21 @@ def test_a_file_with_the_tuning_of_an_older_sweep_extends():
     assert longer.extend(4)._run.state.clock.iteration.tolist() == [38, 38]
 
 
-def test_a_failed_save_leaves_the_old_file_whole(fit, path, monkeypatch):
-    before, write = path.read_bytes(), xr.Dataset.to_netcdf
-
-    def fill_the_disk(self, *args, **options):
-        if "group" in options:
-            raise OSError("No space left on device")
-        write(self, *args, **options)
-
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", fill_the_disk)
-    with pytest.raises(OSError, match="No space"):
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])
+def test_a_full_disk_leaves_the_old_file_and_the_fit_whole(fit, path, share):
+    before = path.read_bytes()
+    with full_disk(int(share * len(before))), pytest.raises(OSError, match="Nothing was changed"):
         fit.save(path)
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
+    fit.save(path)
+    xr.testing.assert_equal(jaxbnp.load(path).posterior, fit.posterior)
+
+
+@pytest.mark.usefixtures("path")
+def test_a_read_only_folder_is_named(fit):
+    with read_only_folder() as folder, pytest.raises(InputError, match="Permission denied"):
+        fit.save(folder / "fit.nc")
 
 
 @pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.999])
