@@ -1,5 +1,6 @@
 """The examples in the README and the manual run as printed, with their chains cut short."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import jax
 import matplotlib.pyplot as plt
 import pytest
 
+import jaxbnp
 from jaxbnp.sampling.runner import run_chains
 
 ROOT = Path(__file__).parents[1]
@@ -56,3 +58,26 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [name(page) for page in PAGES[1:] if f"({name(page)})" not in readme] == []
+
+
+def private_names(code):
+    """What the code takes from jaxbnp that no `__all__` offers."""
+    offered = {"jaxbnp": jaxbnp, "jaxbnp.kernels": jaxbnp.kernels}
+    offered |= {own: getattr(jaxbnp.kernels, own) for own in ("allocations", "conjugate", "sticks")}
+    used = []
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("jaxbnp"):
+            used += [(node.module, own.name) for own in node.names]
+        elif isinstance(node, ast.Attribute) and ast.unparse(node.value) in offered:
+            used.append((ast.unparse(node.value), node.attr))
+        elif isinstance(node, ast.Attribute) and node.attr.startswith("_"):
+            used.append(("", node.attr))
+    return {own for home, own in used if own not in getattr(offered.get(home), "__all__", ())}
+
+
+def test_the_fifth_model_is_built_from_public_blocks_alone():
+    code = examples(ROOT / "docs/extending.md")[0]
+    assert all(f"{module}." in code for module in ("allocations", "conjugate", "sticks"))
+    assert private_names(code) == set()
+    planted = "from jaxbnp.numerics.variates import gamma\nsticks.log_share(fit._run)"
+    assert private_names(planted) == {"gamma", "log_share", "_run"}

@@ -16,13 +16,13 @@ pytestmark = pytest.mark.quick
 PINNED = Path(__file__).with_name("interface.txt")
 
 
-def public():
-    for name in jaxbnp.__all__:
-        value = getattr(jaxbnp, name)
+def public(module=jaxbnp, prefix=""):
+    for name in module.__all__:
+        value = getattr(module, name)
         if inspect.ismodule(value):
-            yield from ((f"{name}.{own}", getattr(value, own)) for own in value.__all__)
+            yield from public(value, f"{prefix}{name}.")
         elif callable(value):
-            yield name, value
+            yield prefix + name, value
 
 
 def signature(function):

@@ -11,13 +11,26 @@ from jaxbnp.kernels.base import Params
 from jaxbnp.numerics.blocks import keep_blocks, sum_blocks
 from jaxbnp.numerics.variates import open_uniform
 
+__all__ = ["allocate", "counts", "cross_products", "gated_log_likelihood", "membership", "totals"]
+
 _Terms = Float[Array, "components rows"]
 # The log density of each component and value together, up to a constant for each row.
 Joint = Callable[[Data], _Terms]
 
 
 def allocate(key: PRNGKeyArray, joint: Joint, data: Data) -> Params:
-    """Rows lie along the last axis, which on the CPU is three times as quick as the other way."""
+    """Draw each row's component, as `{"allocation": ...}`.
+
+        P(allocation_t = k | ...) ∝ exp joint(data)[k, t]          (Ishwaran and James 2001)
+
+    `joint` is called on blocks of rows, so it must take them from its argument. Rows lie along the
+    last axis, which on the CPU is three times as quick as the other way.
+
+    >>> means = jnp.array([[1.5], [5.0]])
+    >>> drawn = allocations.allocate(key, lambda rows: -50 * (rows.y - means) ** 2, data)
+    >>> print(drawn["allocation"][data.mask])
+    [0 0 1]
+    """
 
     def draw(own: Data, u: Float[Array, " rows"]) -> Int[Array, " rows"]:
         logits = joint(own)
@@ -31,7 +44,16 @@ def allocate(key: PRNGKeyArray, joint: Joint, data: Data) -> Params:
 def gated_log_likelihood(
     log_terms: Callable[[Data], tuple[_Terms, _Terms]], data: Data
 ) -> Float[Array, " rows"]:
-    """`log_terms` gives the weighted log gates, and those plus the log density of the response."""
+    """Each row's log Σ_k q_k(x) f_k(y | x), for q_k(x) ∝ w_k gate_k(x), and zero on padding.
+
+    `log_terms` gives the weighted log gates, and those plus the log density of the response.
+
+    >>> def log_terms(rows):
+    ...     gates = jnp.stack([rows.x[:, 0], -rows.x[:, 0]])
+    ...     return gates, gates - rows.y
+    >>> print(allocations.gated_log_likelihood(log_terms, data).round())
+    [-1. -3. -5.  0.]
+    """
 
     def of_rows(own: Data) -> Float[Array, " rows"]:
         (gate_shift, gates), (joint_shift, joint) = map(_shifted_total, log_terms(own))
@@ -66,7 +88,12 @@ def by_block(function: Callable[..., PyTree], data: Data, *more: Shaped[Array, "
 def membership(
     allocation: Int[Array, " rows"], data: Data, components: int
 ) -> Float[Array, "components rows"]:
-    """One where a row belongs to a component. Padding belongs to none."""
+    """One where a row belongs to a component. Padding belongs to none.
+
+    >>> print(allocations.membership(jnp.array([0, 0, 1, 1]), data, 2))
+    [[1. 1. 0. 0.]
+     [0. 0. 1. 0.]]
+    """
     members = jax.nn.one_hot(allocation, components, dtype=data.y.dtype, axis=0)
     return members * data.mask[None]
 
@@ -74,6 +101,11 @@ def membership(
 def counts(
     allocation: Int[Array, " rows"], data: Data, components: int
 ) -> Float[Array, " components"]:
+    """The number of rows in each component, without padding.
+
+    >>> print(allocations.counts(jnp.array([0, 0, 1, 1]), data, 2))
+    [2. 1.]
+    """
     return totals(jnp.ones_like(data.y), allocation, data, components)
 
 
@@ -83,14 +115,24 @@ def totals(
     data: Data,
     components: int,
 ) -> Float[Array, "components *shape"]:
-    """The sum of `values` over each component's rows."""
+    """The sum of `values` over each component's rows.
+
+    >>> print(allocations.totals(data.y, jnp.array([0, 0, 1, 1]), data, 2))
+    [4. 5.]
+    """
     return jax.ops.segment_sum(values, jnp.where(data.mask, allocation, components), components)
 
 
 def cross_products(
     columns: Float[Array, "rows d"], allocation: Int[Array, " rows"], data: Data, components: int
 ) -> Float[Array, "components d d"]:
-    """columns' columns over each component's rows."""
+    """columns' columns over each component's rows.
+
+    >>> columns = jnp.column_stack([data.x, data.y])
+    >>> print(allocations.cross_products(columns, jnp.array([0, 0, 1, 1]), data, 2)[0])
+    [[ 1.  3.]
+     [ 3. 10.]]
+    """
 
     def of_block(columns: Array, own: Array) -> Array:
         return jax.ops.segment_sum(columns.T[:, :, None] * columns.T[:, None], own, components)

@@ -42,7 +42,13 @@ def initial_tuning(kernel: Kernel, params: Params, data: Data) -> PyTree:
 
 
 def gibbs(draw: Callable[[PRNGKeyArray, Params, Data], Params]) -> Kernel:
-    """A kernel from `draw(key, params, data)`, which returns the parameters that it changes."""
+    """A kernel from `draw(key, params, data)`, which returns the parameters that it changes.
+
+    >>> kernel = gibbs(lambda key, params, data: {"a": params["b"] + jax.random.normal(key)})
+    >>> state, _ = step(kernel, a=0.0, b=100.0)
+    >>> print(state.params["a"] > 90, state.params["b"])
+    True 100.0
+    """
 
     def kernel(key: PRNGKeyArray, state: State, data: Data) -> tuple[State, Info]:
         return state._replace(params=updated(state.params, draw(key, state.params, data))), {}
@@ -64,6 +70,14 @@ class Block(NamedTuple):
     `read(params, data)` gives the position. `write(position, params, data)` gives the parameters
     that it changes. `log_density(position, params, data)` is its conditional log density, Jacobian
     included; it must take the block's own values from the position.
+
+    >>> variance = Block(  # under an exponential prior
+    ...     read=lambda params, data: jnp.log(params["var"]),
+    ...     write=lambda log_var, params, data: {"var": jnp.exp(log_var)},
+    ...     log_density=lambda log_var, params, data: log_var - jnp.exp(log_var),
+    ... )
+    >>> print(step(RandomWalk(variance), var=1.0)[0].params["var"] > 0)
+    True
     """
 
     read: Callable[[Params, Data], PyTree]
@@ -74,9 +88,11 @@ class Block(NamedTuple):
 class Sweep:
     """Named kernels, run in order. A sweep is itself a kernel.
 
-    >>> sweep = model.sweep("gibbs").replace(concentration=my_kernel)  # doctest: +SKIP
-
     The info of the kernel `name` is reported under `name_...`.
+
+    >>> sweep = Sweep(first=Hamiltonian(block)).replace(first=RandomWalk(block))
+    >>> list(step(sweep, a=0.0)[1])
+    ['first_acceptance']
     """
 
     def __init__(self, kernels: Mapping[str, Kernel] | None = None, /, **named: Kernel) -> None:

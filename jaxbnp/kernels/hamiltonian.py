@@ -37,6 +37,13 @@ class Hamiltonian:
 
     No coordinate moves much further than `stride` in one step. That suits a mixture, where the wide
     coordinates of a light component turn narrow whenever it takes up some rows.
+
+    The end of a path is accepted with probability min(1, exp(H - H')), where H is the kinetic
+    energy less the block's log density (Neal 2011).
+
+    >>> state, info = step(Hamiltonian(block, steps=3), a=1.0)
+    >>> print(info["acceptance"].round(2))
+    1.0
     """
 
     block: Block

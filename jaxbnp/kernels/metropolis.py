@@ -58,7 +58,15 @@ def independence_step(
 
 @dataclass(frozen=True)
 class RandomWalk:
-    """A random-walk kernel on a block. Its step starts at `scale` and is tuned in warm-up."""
+    """A random-walk kernel on a block. Its step starts at `scale` and is tuned in warm-up.
+
+    It proposes a' ~ N(a, step²), and accepts with probability min(1, p(a') / p(a)), for the block's
+    conditional p (Tierney 1994). Warm-up aims that probability at `target`.
+
+    >>> state, info = step(RandomWalk(block, scale=1e-4), a=0.0)
+    >>> print(info["acceptance"].round(2))
+    1.0
+    """
 
     block: Block
     scale: float = 0.1
@@ -86,6 +94,13 @@ class Independence:
 
     `propose(key, params, data)` draws a position and `log_density(position, params, data)` is the
     density of that draw. Neither may depend on the block's current values.
+
+    A draw a' of density q is accepted with probability min(1, p(a') q(a) / (p(a) q(a'))), for the
+    block's conditional p (Tierney 1994).
+
+    >>> exact = Independence(block, lambda key, *_: jax.random.normal(key), block.log_density)
+    >>> print(step(exact, a=0.0)[1]["acceptance"])
+    1.0
     """
 
     block: Block

@@ -2,6 +2,9 @@
 
 Component k takes a share v_k ~ Beta(1, concentration) of what is left, and the last takes the rest.
 The parameter `log_leftover` is log(1 - v_k), which keeps its digits when v_k is near 0 or near 1.
+
+Ishwaran and James (2001). Gibbs sampling methods for stick-breaking priors. Journal of the American
+Statistical Association 96, 161-173.
 """
 
 import jax
@@ -13,6 +16,17 @@ from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Kernel, Params, gibbs
 from jaxbnp.numerics.variates import gamma, log_gamma, open_uniform
 
+__all__ = [
+    "concentration",
+    "draw_given_counts",
+    "log_prior",
+    "log_weights",
+    "relabel",
+    "reorder",
+    "sample_prior",
+    "slice_gated",
+]
+
 _Sticks = Float[Array, " components-1"]
 _Scalar = Float[ArrayLike, ""]
 
@@ -23,6 +37,11 @@ def log_share(log_leftover: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 
 def log_weights(log_leftover: _Sticks) -> Float[Array, " components"]:
+    """log w_k, for w_k = v_k Π_{j<k} (1 - v_j).
+
+    >>> print(jnp.exp(sticks.log_weights(jnp.log(jnp.array([0.5, 0.5])))).round(2))
+    [0.5  0.25 0.25]
+    """
     size = log_leftover.shape[0]
     before = jnp.tri(size + 1, size, -1, dtype=log_leftover.dtype)
     log_rest = jnp.matmul(before, log_leftover, precision="highest")
@@ -30,11 +49,20 @@ def log_weights(log_leftover: _Sticks) -> Float[Array, " components"]:
 
 
 def log_prior(log_leftover: _Sticks, concentration: _Scalar) -> Float[Array, ""]:
-    """The density of `log_leftover`: its negative is exponential with rate `concentration`."""
+    """The density of `log_leftover`: its negative is exponential with rate `concentration`.
+
+    >>> print(sticks.log_prior(jnp.array([-1.0, -2.0]), concentration=1.0))
+    -3.0
+    """
     return (jnp.log(concentration) + concentration * log_leftover).sum()
 
 
 def sample_prior(key: PRNGKeyArray, concentration: Float[Array, ""], components: int) -> _Sticks:
+    """`log_leftover` for v_k ~ Beta(1, concentration), with one stick fewer than components.
+
+    >>> sticks.sample_prior(key, jnp.array(1.0), components=3).shape
+    (2,)
+    """
     return jnp.log(open_uniform(key, (components - 1,), concentration.dtype)) / concentration
 
 
@@ -54,7 +82,14 @@ def later_counts(counts: Float[Array, " components"]) -> _Sticks:
 def draw_given_counts(
     key: PRNGKeyArray, counts: Float[Array, " components"], concentration: _Scalar
 ) -> _Sticks:
-    """The conjugate draw, for weights that do not depend on the inputs."""
+    """Draw `log_leftover` given the allocations, for weights that do not depend on the inputs.
+
+        v_k | n ~ Beta(1 + n_k, concentration + Σ_{j>k} n_j)       (Ishwaran and James 2001)
+
+    >>> log_leftover = sticks.draw_given_counts(key, jnp.array([7e5, 3e5, 0.0]), 1.0)
+    >>> print(jnp.exp(sticks.log_weights(log_leftover)).round(1))
+    [0.7 0.3 0. ]
+    """
     return beta_leftover(key, 1 + counts[:-1], later_counts(counts) + concentration)
 
 
@@ -66,11 +101,20 @@ def slice_gated(
     log_gates: Float[Array, "components rows"],
     mask: Bool[Array, " rows"],
 ) -> _Sticks:
-    """DeYoreo and Kottas's slice step, for weights that gates multiply and a sum renormalises.
+    """A slice step on `log_leftover`, for weights that gates multiply and a sum renormalises.
+
+        p(v_k | ...) ∝ Beta(v_k; 1 + n_k, concentration + Σ_{j>k} n_j) / Π_t d_t
+        d_t = Σ_j w_j gate_j(x_t)                                  (DeYoreo and Kottas 2017)
 
     The sum d_t is linear in each stick, so a slice variable under each 1 / d_t cuts the stick's
     beta conditional to an interval. One more slice variable, under v^count, leaves a power of
     1 - v on an interval, which is drawn by inversion.
+
+    >>> log_gates = -((x.T - jnp.array([[0.0], [2.0]])) ** 2)
+    >>> old, members = jnp.array([-0.7]), jnp.array([2.0, 1.0])
+    >>> new = jax.jit(sticks.slice_gated)(key, old, members, 1.0, log_gates, data.mask)
+    >>> print(new < 0, new != old)
+    [ True] [ True]
     """
     size, rows = log_leftover.shape[0], log_gates.shape[1]
     log_u = jnp.log(open_uniform(key, (size, rows + 2), log_leftover.dtype))
@@ -107,9 +151,17 @@ def slice_gated(
 def reorder(key: PRNGKeyArray, log_leftover: _Sticks) -> tuple[Int[Array, " components"], _Sticks]:
     """Draw the order of the components given the set of their weights: (order, new sticks).
 
+        p(order | weights) ∝ Π_k 1 / Σ_{j≥k} w_order[j], with the last component held
+
     Move each component's other parameters with it, as `values[order]`, and the likelihood stays
-    as it is. Stick-breaking order is the order of arrival of exponential clocks whose rates are the
-    weights, so draw when the last arrives and then the others before that.
+    as it is. Stick-breaking order is size-biased (Pitman 1996): it is the order of arrival of
+    exponential clocks whose rates are the weights. So draw when the last arrives and then the
+    others before that. Draw the allocations afresh afterwards.
+
+    >>> old = jnp.array([-0.1, -2.0])
+    >>> order, new = jax.jit(sticks.reorder)(key, old)
+    >>> print(jnp.allclose(sticks.log_weights(new), sticks.log_weights(old)[order]))
+    True
     """
     weights = log_weights(log_leftover)
     size = weights.shape[0]
@@ -122,6 +174,39 @@ def reorder(key: PRNGKeyArray, log_leftover: _Sticks) -> tuple[Int[Array, " comp
     return order, -jax.nn.softplus(weights[:-1] - _log_rest(weights)[1:])
 
 
+def relabel(
+    key: PRNGKeyArray, log_leftover: _Sticks, concentration: Float[Array, ""]
+) -> tuple[Int[Array, " components"], _Sticks]:
+    """Like `reorder`, after a Metropolis swap of the last component with another.
+
+        p(order | weights) ∝ w_last^(concentration - 1) Π_k 1 / Σ_{j≥k} w_order[j]
+
+    `reorder` leaves the last where it is. Holding data there, it would keep every stick short and
+    the concentration high for as long as it lived. Papaspiliopoulos and Roberts (2008) give the
+    case for such moves.
+
+    >>> old = jnp.array([-0.1, -2.0])
+    >>> order, new = jax.jit(sticks.relabel)(key, old, 1.0)
+    >>> print(jnp.allclose(sticks.log_weights(new), sticks.log_weights(old)[order]))
+    True
+    """
+    swap_key, order_key = jax.random.split(key)
+    last = log_leftover.shape[0]
+    u = open_uniform(swap_key, (2,), log_leftover.dtype)
+    labels, other = jnp.arange(last + 1), (u[0] * last).astype(int)
+    swapped = jnp.where(labels == other, last, jnp.where(labels == last, other, labels))
+
+    weights = log_weights(log_leftover)
+    both = jnp.stack([weights, weights[swapped]])
+    rest = jax.vmap(_log_rest)(both)
+    log_density = (concentration - 1) * both[:, -1] - rest[:, :-1].sum(axis=1)
+    accepted = jnp.log(u[1]) < log_density[1] - log_density[0]
+    proposed = -jax.nn.softplus(both[1, :-1] - rest[1, 1:])
+
+    order, log_leftover = reorder(order_key, jnp.where(accepted, proposed, log_leftover))
+    return jnp.where(accepted, swapped, labels)[order], log_leftover
+
+
 def _log_rest(weights: Float[Array, " components"]) -> Float[Array, " components"]:
     """The log of each weight plus all those after it."""
     later = jnp.tri(weights.shape[0], dtype=bool).T
@@ -129,7 +214,15 @@ def _log_rest(weights: Float[Array, " components"]) -> Float[Array, " components
 
 
 def concentration(shape: float, rate: float) -> Kernel:
-    """A kernel that draws `concentration` given `log_leftover`, under a Ga(shape, rate) prior."""
+    """A kernel that draws `concentration` given `log_leftover`, under a Ga(shape, rate) prior.
+
+        α | v ~ Ga(shape + components - 1, rate - Σ_k log(1 - v_k))  (Ishwaran and James 2001)
+
+    >>> kernel = sticks.concentration(shape=2e6, rate=1e6)
+    >>> state, _ = step(kernel, concentration=1.0, log_leftover=jnp.array([-0.1, -2.0]))
+    >>> print(state.params["concentration"].round(1))
+    2.0
+    """
 
     def draw(key: PRNGKeyArray, params: Params, data: Data) -> Params:
         sticks = params["log_leftover"]

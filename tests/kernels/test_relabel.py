@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 from jaxbnp.kernels import sticks
-from jaxbnp.kernels.relabel import relabel
 from jaxbnp.numerics.keys import make_key
 
 
@@ -14,7 +13,7 @@ def before_and_after(concentration):
     def one(key):
         prior_key, move_key = jax.random.split(key)
         old = sticks.sample_prior(prior_key, concentration, 4)
-        order, new = relabel(move_key, old, concentration)
+        order, new = sticks.relabel(move_key, old, concentration)
         return sticks.log_weights(old)[order], sticks.log_weights(new), order, new
 
     return jax.vmap(one)(jax.random.split(make_key(0), 20_000))

@@ -8,7 +8,6 @@ from jaxbnp.data.design import Data
 from jaxbnp.kernels import conjugate, sticks
 from jaxbnp.kernels.allocations import allocate, counts, cross_products, totals
 from jaxbnp.kernels.base import Params
-from jaxbnp.kernels.relabel import relabel
 from jaxbnp.models.density_ar.density import components
 from jaxbnp.models.density_ar.marginal import log_terms
 from jaxbnp.models.density_ar.prior import SPREAD_SHAPE, Form, columns_named, split
@@ -95,7 +94,7 @@ def draw_base_measure(
 
 def draw_order(form: Form, key: PRNGKeyArray, params: Params, data: Data) -> Params:
     """Relabel the components, weights and all. The likelihood does not change."""
-    order, log_leftover = relabel(key, params["log_leftover"], params["concentration"])
+    order, log_leftover = sticks.relabel(key, params["log_leftover"], params["concentration"])
     moved = {name: params[name][order] for name in form.locations | form.variances}
     allocation = jnp.argsort(order).astype(jnp.int32)[params["allocation"]]
     return moved | {"log_leftover": log_leftover, "allocation": allocation}

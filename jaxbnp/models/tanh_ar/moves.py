@@ -14,7 +14,6 @@ from jaxbnp.kernels.allocations import allocate, counts, cross_products, totals
 from jaxbnp.kernels.base import Info, Params, State
 from jaxbnp.kernels.lattice import lattice_step
 from jaxbnp.kernels.newton import Quadratic, newton_step
-from jaxbnp.kernels.relabel import relabel
 from jaxbnp.models.tanh_ar.base_measure import (
     BaseMeasure,
     Lines,
@@ -49,7 +48,7 @@ class Moves:
 
     def order(self, key: PRNGKeyArray, params: Params, data: Data) -> Params:
         """Relabel the components, which frees the concentration from their present order."""
-        order, log_leftover = relabel(key, params["log_leftover"], params["concentration"])
+        order, log_leftover = sticks.relabel(key, params["log_leftover"], params["concentration"])
         allocation = jnp.argsort(order).astype(jnp.int32)[params["allocation"]]
         moved = {name: params[name][order] for name in ("level", "slope", "log_excess")}
         return moved | {"log_leftover": log_leftover, "allocation": allocation}
