@@ -114,7 +114,7 @@ def test_explosive_paths_are_counted_and_kept():
         forecast = fit.forecast(300)
     assert forecast.explosive > 0
     assert forecast.paths.shape == (120, 300)
-    assert np.isfinite(forecast.paths).all()
+    assert not np.isnan(forecast.paths).any()
 
 
 Y = np.sin(np.arange(40.0) ** 2)

@@ -63,7 +63,8 @@ class Transform:
     def inverse(self, z: _Values) -> _Values:
         if self.warp in ("identity", "sqrt"):
             return z**2 if self.folded else z
-        return (np.exp if self.warp == "log" else np.expm1)(np.minimum(z, LARGEST_LOG))
+        held = np.where(np.isinf(z), z, np.minimum(z, LARGEST_LOG))
+        return (np.exp if self.warp == "log" else np.expm1)(held)
 
     def log_slope(self, y: _Values) -> _Values:
         """log dz/dy, and -inf where y cannot be."""

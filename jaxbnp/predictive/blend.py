@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtri
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxbnp.data.transforms import LARGEST_LOG
 from jaxbnp.numerics.mixture import Mixture, find_quantile
@@ -57,6 +57,9 @@ class Blend(Distribution):
         if fine not in self._sketches:
             self._sketches[fine] = self._sketch(fine)
         return self._sketches[fine]
+
+    def without(self, lost: Bool[np.ndarray, " draws"]) -> Distribution:
+        return Blend(self._plain.without(lost), self._logged.without(lost))
 
     def _sketch(self, fine: bool) -> Sketch:
         sketches = {}

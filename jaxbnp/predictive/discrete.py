@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy.special import logsumexp
 
 from jaxbnp.data.scaling import resolution, spread
@@ -69,6 +69,9 @@ class Discrete(Distribution):
         width = max(resolution(some) / 2, spread(some) / 10) or 1.0
         logs = np.log(weights.clip(min=1e-300) / weights.max())[None]
         return Sketch(logs, values[None], np.full_like(logs, width), self.transform, fine)
+
+    def without(self, lost: Bool[np.ndarray, " draws"]) -> Distribution:
+        return Discrete(self._values[~lost], self._weights[~lost], self._logpdf, self._tie_break)
 
     def _at_levels(self, levels: _PerDraw, draws: Any) -> _PerDraw:
         chosen = (self._weights[draws].cumsum(axis=1)[:, :-1] < levels[:, None]).sum(axis=1)

@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 from scipy.special import logsumexp
 
 from jaxbnp.data.transforms import Transform
@@ -73,6 +73,12 @@ class Distribution:
     def sketch(self, fine: bool = True) -> Sketch:
         log_weights, means, scales = self.arrays
         return Sketch(log_weights, means, scales, self.transform, fine)
+
+    def without(self, lost: Bool[np.ndarray, " draws"]) -> "Distribution":
+        """For results that pool the other draws. Shapes stay, so nothing compiles again."""
+        log_weights, *rest = self.arrays
+        log_weights = np.where(lost[:, None], -np.inf, log_weights - np.log1p(-lost.mean()))
+        return Distribution(Mixture(log_weights, *rest), self.transform)  # type: ignore[arg-type]
 
     def _warped(self, z: _PerDraw, component: np.ndarray) -> _PerDraw:
         """The warped values that these draws from the normal components stand for."""

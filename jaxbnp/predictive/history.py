@@ -1,17 +1,20 @@
 """A series whose unknown values, in gaps or in the future, are simulated under each draw."""
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jaxbnp.data.series import Series
+from jaxbnp.data.transforms import LARGEST_LOG
 from jaxbnp.models.layers.base import Atoms
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.predictive.blend import distribution_at
 from jaxbnp.predictive.discrete import Discrete
 from jaxbnp.predictive.distribution import Distribution
+from jaxbnp.predictive.escapes import Escaped
 from jaxbnp.predictive.predictor import Predictor
 
-# Paths are held this many ranges of the data away, where they are still finite.
+# A path this many ranges of the data away has escaped. It is held there for good, which keeps the
+# arithmetic finite, and is reported as infinite.
 _HELD_AT = 1e12
 
 
@@ -35,6 +38,9 @@ class History:
         self._known = predictor.record.known[:, :until]
         known = predictor.record.known[0] if predictor.record.known.size else known
         self.center, self.extent = float(np.median(known)), float(np.ptp(known))
+        self._low, self._high = self.center + _HELD_AT * self.extent * np.array([-1, 1])
+        if predictor.transform.warp.startswith("log"):
+            self._high = min(self._high, LARGEST_LOG)
         self._exog = exog
         if np.isnan(exog).any():
             self._exog = np.where(np.isnan(exog), np.nanmedian(fitted.exog, axis=0), exog)
@@ -48,16 +54,25 @@ class History:
     def distribution(self, row: int) -> Distribution:
         """Of the value in this row, as it would be observed."""
         own, record, rng = self._transition(row), self._predictor.record, np.random.default_rng(row)
-        if record.exact:
+        z = self._simulated.get(row)
+        if z is None and self._follows_escape(row).any():
+            z = self._step(row, rng)
+        if not record.exact:
+            if isinstance(seen := record.distribution(own.arrays, rng), Atoms):
+                own = Discrete(*seen, rng.random())
+            else:
+                own = Distribution(Mixture(*seen), own.transform)  # type: ignore[arg-type]
+        if z is None or not self._escaped(z).any():
             return own
-        if isinstance(seen := record.distribution(own.arrays, rng), Atoms):
-            return Discrete(*seen, rng.random())
-        return Distribution(Mixture(*seen), own.transform)  # type: ignore[arg-type]
+        ends = self._ends(z, record.sample(z, rng))
+        highest = float(self._predictor.transform.inverse(self._high))
+        return Escaped(own, ends, highest) if ends.any() else own
 
     def observe(self, row: int) -> Float[np.ndarray, "*draws"]:
         """A record of each path's value in this row, on the original scale."""
-        z = self._predictor.record.sample(self.value(row), self._rng)
-        return self._predictor.transform.inverse(z)
+        z = self.value(row)
+        seen = self._predictor.record.sample(z, self._rng)
+        return self._predictor.transform.inverse(seen + self._ends(z, seen))
 
     def value(self, row: int) -> Float[np.ndarray, "*draws"]:
         """The warped value that the model sees in this row: as observed, or one for each draw."""
@@ -73,16 +88,31 @@ class History:
             queue += filter(self._pending, earlier)
             needed.update(filter(self._pending, earlier))
         for unknown in sorted(needed):
-            self._simulated[unknown] = self._held(
-                self._transition(unknown).sample_warped(self._rng)
-            )
+            self._simulated[unknown] = self._step(unknown, self._rng)
         return self._simulated[row]
 
     def _transition(self, row: int) -> Distribution:
         return distribution_at(self._predictor, self.inputs(row))
 
     def _held(self, z: Float[np.ndarray, " draws"]) -> Float[np.ndarray, " draws"]:
-        return z.clip(self.center - _HELD_AT * self.extent, self.center + _HELD_AT * self.extent)
+        return z.clip(self._low, self._high)
+
+    def _step(self, row: int, rng: np.random.Generator) -> Float[np.ndarray, " draws"]:
+        z = self._transition(row).sample_warped(rng)
+        bound = np.where(z > self.center, self._high, self._low)
+        return np.where(self._follows_escape(row), bound, self._held(z))
+
+    def _escaped(self, z: Float[np.ndarray, "*draws"]) -> Bool[np.ndarray, "*draws"]:
+        return (z == self._low) | (z == self._high)
+
+    def _follows_escape(self, row: int) -> Bool[np.ndarray, "*draws"]:
+        lagged = self.inputs(row)[..., : len(self._predictor.lags)]
+        return np.asarray(self._escaped(lagged).any(axis=-1))
+
+    def _ends(self, z: np.ndarray, seen: np.ndarray) -> Float[np.ndarray, "*draws"]:
+        """±inf where a path has escaped and its record went too, as a category's does not."""
+        gone = self._escaped(z) & (np.abs(seen - z) < np.abs(z - self.center) / 2)
+        return np.where(gone, np.copysign(np.inf, z - self.center), 0.0)
 
     def _pending(self, row: int) -> bool:
         unknown = row >= self._known.shape[1] and bool(np.isnan(self._z[row]))

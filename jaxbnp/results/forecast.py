@@ -1,13 +1,16 @@
 """The distribution of the values after the end of a series."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxbnp.data.columns import as_numbers
 from jaxbnp.data.series import Series
 from jaxbnp.errors import (
+    DataWarning,
     ExplosionWarning,
     InputError,
     check_count,
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 
 _MOST_PATH_VALUES = 100_000_000
 _EXPLOSIVE = 100.0  # ranges of the data, from its median
+_TAIL = 0.025  # of the paths: as many as lie beyond one end of a 95% interval
 
 
 class Forecast(Outlook):
@@ -36,7 +40,8 @@ class Forecast(Outlook):
     Attributes:
         paths: The simulated values, (path, step).
         index: The time of each step.
-        explosive: How many paths ran far outside the range of the data. They are kept.
+        explosive: How many paths ran far outside the range of the data. They are kept. One that
+            passes 1e12 ranges is ±inf from then on, and so is any result that depends on it.
     """
 
     _dim = "step"
@@ -59,22 +64,22 @@ class Forecast(Outlook):
         self.paths = xr.DataArray(paths, coords, ("path", "step"), series.name)
         far = np.abs(z - self._history.center) > _EXPLOSIVE * self._history.extent
         self.explosive = int(far.any(axis=1).sum())
-        if self.explosive:
-            warn(
-                f"{self.explosive} of {len(z)} forecast paths exploded, to over {_EXPLOSIVE:g} "
-                "times the range of the data. They are kept and can dominate the mean: prefer "
-                "quantiles, or forecast fewer steps.",
-                ExplosionWarning,
-            )
+        self._warn()
 
-    def to_frame(self, prob: float = 0.95) -> pd.DataFrame:
+    def to_frame(self, prob: float | Sequence[float] = 0.95) -> pd.DataFrame:
         """A row for each step: `mean`, `median`, and the central interval `lower` to `upper`.
 
+        A list such as `prob=[0.8, 0.95]` gives `lower_80`, `upper_80`, `lower_95` and `upper_95`.
         For an ordinal series, each category's probability follows, as `p(category)`.
         """
-        tail = (1 - check_probability("prob", prob)) / 2
-        median, lower, upper = self.quantile([0.5, tail, 1 - tail]).values.T
-        columns = {"mean": self.mean().values, "median": median, "lower": lower, "upper": upper}
+        probs, levels = as_numbers(prob, "prob"), {"median": 0.5}
+        check_count("The number of values in prob", probs.size)
+        for own in probs.ravel().tolist():
+            tail = (1 - check_probability("prob", own)) / 2
+            suffix = f"_{100 * own:.10g}" if probs.ndim else ""
+            levels |= {f"lower{suffix}": tail, f"upper{suffix}": 1 - tail}
+        quantiles = self.quantile(list(levels.values())).values.T
+        columns = {"mean": self.mean().values, **dict(zip(levels, quantiles, strict=True))}
         if self._predictor.record.categories:
             columns |= {f"p({c:g})": own.to_numpy() for c, own in self.probabilities().items()}
         return pd.DataFrame(columns, self.index)
@@ -87,14 +92,40 @@ class Forecast(Outlook):
         return pd.DataFrame(self.pdf(categories).values, self.index, categories)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw the end of the series and a fan of highest-density regions."""
+        """Draw the end of the series and a fan of highest-density regions, while it is finite."""
         from jaxbnp.figures import outlooks
 
-        transform, each = self._predictor.transform, self._distributions()
-        return outlooks.forecast(each, self._series, transform, self.index, ax, **options)
+        steps = max(1, int((np.isinf(self.paths.values).mean(axis=0) < _TAIL).sum()))
+        transform, each = self._predictor.transform, map(self._distribution, range(steps))
+        return outlooks.forecast(each, self._series, transform, self.index[:steps], ax, **options)
 
     def __repr__(self) -> str:
         return f"Forecast of {self._series.name}: {len(self)} step(s), {len(self.paths)} paths"
+
+    def _warn(self) -> None:
+        paths = self.paths.values
+        if self.explosive:
+            infinite = np.isinf(paths).any(axis=1).sum()
+            lost = (
+                f" {infinite} went too far to follow, and count as ±inf. So does a quantile or "
+                "mean that depends on them, and a mean is NaN if they left on both sides."
+            )
+            warn(
+                f"{self.explosive} of {len(paths)} forecast paths exploded, to over {_EXPLOSIVE:g} "
+                "times the range of the data. They are kept and can dominate the mean: prefer "
+                "quantiles, or forecast fewer steps." + (lost if infinite else ""),
+                ExplosionWarning,
+            )
+        negative = np.flatnonzero((paths < 0).mean(axis=0) > _TAIL)
+        lowest = np.nanmin(self._series.values)
+        if negative.size and lowest >= 0:
+            cures = '"log" or "sqrt"' if lowest > 0 else '"sqrt" ("log" allows no zeros)'
+            warn(
+                f"{self._series.name} is never negative, but its 95% interval reaches below zero "
+                f"at step {negative[0] + 1}. If it cannot be negative, fit it with "
+                f"transform={cures}, or use jaxbnp.auto.",
+                DataWarning,
+            )
 
     def _distribution(self, position: int) -> Distribution:
         return self._history.distribution(self._origin + position)

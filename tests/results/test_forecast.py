@@ -1,0 +1,70 @@
+"""Forecasts of known processes: their tables, their warnings, and paths that explode."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+from jaxbnp import DataWarning, ExplosionWarning, InputError
+from tests.known import autoregression, known_fit
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+def exploding(fit, steps):
+    with pytest.warns(ExplosionWarning, match="count as ±inf"):
+        return fit.forecast(steps)
+
+
+def test_escaped_paths_and_all_that_depends_on_them_are_infinite():
+    forecast = exploding(known_fit(np.r_[autoregression(), 0.0], [10.0]), 20)
+    frame, paths = forecast.to_frame(), forecast.paths.values
+    assert np.isfinite(frame.iloc[:10]).all(axis=None)
+    assert set(paths[:, -1]) == {-np.inf, np.inf} == set(forecast.sample(50).values[-1])
+    np.testing.assert_equal(
+        frame.iloc[-1][["mean", "lower", "upper"]].values, [np.nan, -np.inf, np.inf]
+    )
+    assert forecast.std()[-1] == forecast.hdr().upper.iloc[-1] == np.inf
+    assert forecast.cdf(0)[-1] == (paths[:, -1] < 0).mean()
+    assert forecast.modes().index.max() < 20
+    assert np.isfinite(forecast.plot().get_ylim()).all()
+
+
+def test_quantiles_that_escaped_paths_do_not_reach_are_right():
+    fit = known_fit(np.r_[autoregression(), 5.0], [0.0], doubt=0.0)
+    fit._fitted.draws["slopes"][0, :160] = 1000.0  # a fifth of the draws
+    forecast = exploding(fit, 8)
+    np.testing.assert_allclose(forecast.quantile([0.4, 0.81])[-1], [0, np.inf], atol=1e-9)
+    assert forecast.mean()[-1] == np.inf
+    np.testing.assert_allclose(forecast.hdr(0.8 * 0.6827).loc[8], [-1, 1, 0.546], atol=2e-3)
+    assert forecast.pdf(0)[-1] == pytest.approx(0.8 / np.sqrt(2 * np.pi))
+
+
+def test_logs_escape_to_infinity_or_to_zero():
+    forecast = exploding(
+        known_fit(np.exp(np.r_[autoregression(), 0.0]), [10.0], transform="log"), 20
+    )
+    assert set(forecast.paths.values[:, -1]) == {0, np.inf}
+    for values in (forecast.paths, forecast.to_frame([0.1, 0.5, 0.95])):
+        assert not np.isclose(values, np.exp(300)).any()
+    np.testing.assert_equal(forecast.quantile([0.1, 0.9]).values[-1], [0, np.inf])
+
+
+def test_a_frame_holds_several_intervals():
+    forecast = known_fit(autoregression(), [0.5]).forecast(2)
+    frame = forecast.to_frame([0.8, 0.975])
+    assert list(frame) == ["mean", "median", "lower_80", "upper_80", "lower_97.5", "upper_97.5"]
+    np.testing.assert_array_equal(frame.iloc[:, :4], forecast.to_frame(0.8))
+    for prob in ([], [0.8, 95], "wide"):
+        with pytest.raises(InputError, match="prob"):
+            forecast.to_frame(prob)
+
+
+def test_negative_intervals_for_a_series_that_is_never_negative_are_announced():
+    y = autoregression()
+    with pytest.warns(DataWarning, match='below zero at step 1.*"log" or "sqrt".*auto'):
+        known_fit(np.abs(y), [0.5]).forecast(2)
+    with warnings.catch_warnings(action="error", category=DataWarning):
+        known_fit(y, [0.5]).forecast(2)
+        known_fit(y + 50, [1.0]).forecast(2)
+        known_fit(np.abs(y), [0.5], transform="sqrt").forecast(2)
