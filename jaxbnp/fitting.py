@@ -1,39 +1,38 @@
 """Series in, `Fit` out."""
 
+import contextlib
 import hashlib
+import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from operator import attrgetter
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxbnp.data.design import Data
 from jaxbnp.data.series import as_series
 from jaxbnp.data.suitability import doubts
-from jaxbnp.data.transforms import as_transform
-from jaxbnp.errors import DataWarning, InputError, check_count, check_seed, warn
-from jaxbnp.kernels.base import Kernel, Params
+from jaxbnp.diagnostics.convergence import LEAST_ESS, Diagnostics
+from jaxbnp.errors import DataWarning, InputError, warn
+from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Draws, Model
-from jaxbnp.models.layers.choice import described, layered
+from jaxbnp.models.layers.choice import described
 from jaxbnp.models.layers.latent.observations import Observed
-from jaxbnp.numerics.keys import make_key
-from jaxbnp.numerics.platform import in_float64
-from jaxbnp.problem import Problem, check_model, pose
-from jaxbnp.results.fit import MOST_DRAWS, Fit
+from jaxbnp.options import Job, Options
+from jaxbnp.problem import Problem
+from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import warned
 from jaxbnp.sampling.checkpoint import Checkpoint
 from jaxbnp.sampling.layout import Layout, cores
-from jaxbnp.sampling.programs import compiled, resolve
+from jaxbnp.sampling.programs import compiled
 from jaxbnp.sampling.runner import Run, run_chains
-from jaxbnp.storage.records import Settings, describe
+from jaxbnp.storage.records import describe
 from jaxbnp.version import __version__
 
-_MOST_CHAINS = 4096
-_MOST_BYTES = 8e9
-_USUAL_DRAWS = 10_000  # up to here the memory is not worth a trace to measure
-_MOST_SWEEPS = 10**9  # a chain; each sweep's key comes from its 32-bit number
+_APART = 1.1  # the R-hat above which chains are warmed up again
+_FEWEST_TO_SETTLE = 2 * LEAST_ESS  # draws in all: with fewer, no thinning is likely to pass
 
 
 def fit(
@@ -45,6 +44,7 @@ def fit(
     draws: int | None = 1000,
     warmup: int | None = None,
     thin: int | None = None,
+    budget: int | None = None,
     seed: int = 0,
     sampler: str | Kernel = "auto",
     progress: bool = True,
@@ -62,7 +62,10 @@ def fit(
         chains: Independent chains, from dispersed starts.
         draws: Kept draws for each chain.
         warmup: Sweeps that tune the kernels and are discarded. None is the model's default.
-        thin: Sweeps for each kept draw. None is the model's default.
+        thin: Sweeps for each kept draw. None starts from the model's default, and doubles it until
+            the chains converge or the budget is spent.
+        budget: The most sweeps that a chain may make after its first warm-up. None is 16 times
+            those of the first round.
         seed: The same seed gives the same draws.
         sampler: "auto" for the most efficient sweep, "gibbs" for the paper's, or a `Sweep`.
         progress: Show a bar in terminals and notebooks.
@@ -77,52 +80,12 @@ def fit(
     Raises:
         InputError: For unusable input, before anything compiles.
     """
-    series = as_series(y, exog)
-    own = as_transform(transform, series.values)
-    problem = pose(model, series, own, layer=layered(check_model(model), own, observation, missing))
-    chains, draws, settings = plan(problem, chains, draws, warmup, thin, seed, sampler)
-    file = None
-    if checkpoint is not None:
-        file = Checkpoint(checkpoint, _about(problem, settings, chains, draws))
-    warn_of_doubts(problem)
-    return warned(
-        Fit(problem, settings, sample(problem, settings, chains, draws, progress, None, file))
-    )
-
-
-def plan(
-    problem: Problem,
-    chains: int = 4,
-    draws: int | None = None,
-    warmup: int | None = None,
-    thin: int | None = None,
-    seed: int = 0,
-    sampler: str | Kernel = "auto",
-) -> tuple[int, int, Settings]:
-    """Check the size of a run and fill in the model's defaults: (chains, draws, settings)."""
-    model, data = problem.sampled
-    resolve(model, sampler)
-    name = sampler if isinstance(sampler, str) else "auto"
-    usual_warmup, usual_thin = model.schedule(name, int(data.mask.sum()))
-    chains = check_count("chains", chains, 1, _MOST_CHAINS)
-    draws = check_count("draws", 1000 if draws is None else draws, 1, MOST_DRAWS // chains)
-    warmup = check_count("warmup", usual_warmup if warmup is None else warmup, 0, _MOST_SWEEPS)
-    thin = check_count("thin", usual_thin if thin is None else thin, 1, _MOST_SWEEPS // draws)
-    large = chains * draws > _USUAL_DRAWS or problem.layered is not None
-    if large and (size := chains * draws * _bytes_a_draw(model, data)) > _MOST_BYTES:
-        raise InputError(
-            f"{chains * draws:,} draws of this model need {size / 1e9:.0f} GB, and the limit is "
-            f"{_MOST_BYTES / 1e9:.0f}. Keep fewer, and raise thin instead."
-        )
-    return chains, draws, Settings(sampler, warmup, thin, check_seed(seed))
-
-
-@in_float64
-def _bytes_a_draw(model: Model, data: Data) -> int:
-    def one_draw(data: Data) -> Params:
-        return model.record(model.sample_prior(make_key(0), data), data)
-
-    return sum(8 * leaf.size for leaf in jax.eval_shape(one_draw, data).values())
+    options = Options.among(locals())
+    job = options.job(options.posed(model, as_series(y, exog)))
+    file = None if checkpoint is None else Checkpoint(checkpoint, _about(job))
+    warn_of_doubts(job.problem)
+    with file or contextlib.nullcontext():
+        return warned(settle(job, progress, checkpoint=file))
 
 
 def warn_of_doubts(problem: Problem) -> None:
@@ -130,37 +93,70 @@ def warn_of_doubts(problem: Problem) -> None:
         warn(message, DataWarning)
 
 
-def sample(
-    problem: Problem,
-    settings: Settings,
-    chains: int,
-    draws: int,
+def settle(
+    job: Job,
     progress: bool = False,
+    *,
     params: Draws | None = None,
     checkpoint: Checkpoint | None = None,
-) -> Run:
-    """Run the chains, from `params` if given. Arguments and result can pass between processes."""
-    assert settings.sampler is not None
-    model, data = problem.sampled
-    run = run_chains(
-        model,
-        settings.sampler,
-        data,
-        chains=chains,
-        draws=draws,
-        warmup=settings.warmup,
-        thin=settings.thin,
-        seed=settings.seed,
-        progress=progress,
-        params=params,
-        checkpoint=checkpoint,
-    )
+    enough: Callable[[Diagnostics], bool] = attrgetter("converged"),
+    first: Run | None = None,
+) -> Fit:
+    """Double the work until the diagnostics are good `enough`, or the budget is spent.
+
+    A round thins the draws so far by two and carries the chains on, so no sweep is wasted and the
+    memory stays the same. Chains that lie far apart are tuned again instead, where they stand.
+
+    Args:
+        params: Where the chains start.
+        first: The first round, if it has been run.
+    """
+    run = first or sample(job, progress, params=params, checkpoint=checkpoint)
+    spent, warmup = job.draws * job.settings.thin, job.settings.warmup
+    for stage in itertools.count(1):
+        result, settings = Fit(job.problem, job.settings, run), job.settings
+        settings = settings._replace(thin=2 * settings.thin)
+        kept, room = job.draws // 2, job.budget - spent
+        if job.chains * job.draws < _FEWEST_TO_SETTLE or room < (job.draws - kept) * settings.thin:
+            break
+        if enough(verdict := result.diagnostics):
+            break
+        label = f"round {stage + 1}, R-hat {verdict.max_r_hat:.2f}, ESS {verdict.min_ess:.0f}"
+        more: dict[str, Any] = {
+            "checkpoint": checkpoint and checkpoint.stage(stage),
+            "label": label,
+        }
+        # Only early on: later the draws thrown away would be most of the budget.
+        if verdict.max_r_hat > _APART and room >= 4 * (warmup + job.draws * settings.thin):
+            kept, more["params"] = 0, run.state.params
+            own = settings._replace(warmup=2 * warmup, seed=(settings.seed + stage) % 2**63)
+        else:
+            own, more["state"] = settings._replace(warmup=0), run.state
+        new = sample(job._replace(settings=own, draws=job.draws - kept), progress, **more)
+        spent += own.warmup + (job.draws - kept) * own.thin
+        job, run = job._replace(settings=settings), _every_other(run, kept).followed_by(new)
+    return result
+
+
+def sample(job: Job, progress: bool = False, **more: Any) -> Run:
+    """One round. `more` goes to `run_chains`."""
+    (model, data), (sampler, warmup, thin, seed) = job.problem.sampled, job.settings
+    assert sampler is not None
+    more |= {"chains": job.chains, "draws": job.draws, "warmup": warmup, "thin": thin}
+    run = run_chains(model, sampler, data, seed=seed, progress=progress, **more)
     if not np.isfinite(run.stats["log_likelihood"]).all():
         raise InputError(
             "The sampler reached parameters at which the likelihood is not finite. Use "
             'prior="default" and a built-in sampler, or look for wild values in the series.'
         )
     return run
+
+
+def _every_other(run: Run, kept: int) -> Run:
+    """That many draws a chain, ending with the last."""
+    rows = run.stats["log_likelihood"].shape[1] - 1 - 2 * np.arange(kept)[::-1]
+    draws, stats = jax.tree.map(lambda values: values[:, rows], run[:2])
+    return run._replace(draws=draws, stats=stats)
 
 
 def compile_ahead(problems: Sequence[Problem], chains: int) -> None:
@@ -174,8 +170,9 @@ def compile_ahead(problems: Sequence[Problem], chains: int) -> None:
         list(pool.map(build, problems))
 
 
-def _about(problem: Problem, settings: Settings, chains: int, draws: int) -> dict[str, Any]:
+def _about(job: Job) -> dict[str, Any]:
     """Everything that decides the draws."""
+    problem, settings, chains, draws, budget = job
     series, sampler, layout = problem.series, settings.sampler, Layout.choose(chains)
     if not isinstance(sampler, str):
         sampler = f"your own {getattr(sampler, 'names', 'kernel')}"
@@ -188,6 +185,7 @@ def _about(problem: Problem, settings: Settings, chains: int, draws: int) -> dic
         "observation or missing": problem.layered and described(problem.layered.model),
         "chains": chains,
         "draws": draws,
+        "budget": budget,
         "devices": [jax.process_count(), len(layout.devices), layout.width],
         "jaxbnp version": __version__,
     }

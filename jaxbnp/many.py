@@ -10,10 +10,12 @@ from jaxbnp.data.series import as_series
 from jaxbnp.data.suitability import doubts
 from jaxbnp.data.transforms import as_transform
 from jaxbnp.errors import ConvergenceWarning, DataWarning, InputError, warn
-from jaxbnp.fitting import plan, sample
+from jaxbnp.fitting import settle
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
-from jaxbnp.problem import Problem, check_model, pose
+from jaxbnp.models.layers.latent.observations import Observed
+from jaxbnp.options import Options
+from jaxbnp.problem import Problem, check_model
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import inside
 from jaxbnp.sampling.executors import as_executor, submitted
@@ -69,10 +71,13 @@ def fit_many(
     draws: int | None = 1000,
     warmup: int | None = None,
     thin: int | None = None,
+    budget: int | None = None,
     seed: int = 0,
     sampler: str | Kernel = "auto",
     progress: bool = True,
     transform: str | None = None,
+    observation: Observed | None = None,
+    missing: str = "drop",
     executor: Any = None,
 ) -> Fits:
     """Fit the model to each series by itself. Series of similar length share compiled code.
@@ -85,6 +90,7 @@ def fit_many(
         exog: Covariates that all share, or a mapping from the series' names to their own.
         executor: A `concurrent.futures` executor or a Dask client, to run the fits on.
     """
+    options = Options.among(locals())
     named, executor = _by_name(series), as_executor(executor)
     check_model(model)
     as_transform(transform, np.empty(0))
@@ -94,23 +100,23 @@ def fit_many(
     for name, y in named.items():
         try:
             own = as_series(y, exog.get(name) if own_exog else exog)
-            problems[name] = pose(model, own, as_transform(transform, own.values))
+            problems[name] = options.posed(model, own)
         except InputError as error:
             errors[name] = error
 
-    lengths, tasks = _shared_lengths(len(own.data.y) for own in problems.values()), []
-    for alone in problems.values():
-        problem = pose(model, alone.series, alone.transform, lengths[len(alone.data.y)])
-        chains, kept, settings = plan(problem, chains, draws, warmup, thin, seed, sampler)
-        tasks.append((problem, settings, chains, kept))
+    lengths = _shared_lengths(map(_length, problems.values()))
+    tasks = [
+        (options.job(options.posed(model, alone.series, lengths[_length(alone)])),)
+        for alone in problems.values()
+    ]
     fits = {}
     with (
         progress_bar(len(tasks), progress, "fitting", " series") as bar,
-        submitted(executor, sample, tasks) as runs,
+        submitted(executor, settle, tasks) as runs,
     ):
-        for name, task, run in zip(problems, tasks, runs, strict=True):
+        for name, run in zip(problems, runs, strict=True):
             try:
-                fits[name] = Fit(*task[:2], run())
+                fits[name] = run()
             except Exception as error:  # a lost worker, say, which must not cost the other fits
                 errors[name] = error
             bar.update()
@@ -131,6 +137,10 @@ def _by_name(series: Any) -> dict[Hashable, Any]:
             "series, and at least one."
         )
     return dict(series)
+
+
+def _length(problem: Problem) -> int:
+    return len(problem.sampled[1].y)
 
 
 def _shared_lengths(lengths: Iterable[int]) -> dict[int, int]:

@@ -92,7 +92,7 @@ def pose(
     data = pad(scaling.inputs(own.x), scaling.targets(own.x, own.y), constants, length)
     if layer is None:
         return Problem(model, series, transform, scaling, data)
-    layered = Layered(layer, layer.data(warped, series.exog, scaling, data.constants))
+    layered = Layered(layer, layer.data(warped, series.exog, scaling, data.constants, length))
     return Problem(model, series, transform, scaling, data, layered)
 
 

@@ -14,9 +14,10 @@ from jaxbnp.errors import InputError, check_count, check_seed
 from jaxbnp.evaluation.breaks import find_break
 from jaxbnp.evaluation.candidates import TRANSITIONS_AN_INPUT, candidates, linear_order, suits_logs
 from jaxbnp.evaluation.stacking import stacking_weights
-from jaxbnp.fitting import compile_ahead, plan, sample, warn_of_doubts
+from jaxbnp.fitting import compile_ahead, sample, warn_of_doubts
 from jaxbnp.models.base import MOST_LAGS, Model
 from jaxbnp.models.density_ar import DensityAR
+from jaxbnp.options import Options
 from jaxbnp.predictive.fitted import shared_rows
 from jaxbnp.problem import Problem, pose
 from jaxbnp.results.fit import Fit
@@ -139,7 +140,7 @@ def _screen(
 ) -> dict[str, Fit]:
     """Short runs: predictions settle long before the concentration does."""
     tasks = [
-        (problem, plan(problem, _CHAINS, _DRAWS, seed=(seed + i) % 2**63)[2], _CHAINS, _DRAWS)
+        (Options(_CHAINS, _DRAWS, seed=(seed + i) % 2**63).job(problem),)
         for i, problem in enumerate(problems.values())
     ]
     fits = {}
@@ -149,7 +150,7 @@ def _screen(
         with submitted(executor, sample, tasks) as runs:
             for name, task, run in zip(problems, tasks, runs, strict=True):
                 bar.set_description(name)
-                fits[name] = Fit(*task[:2], run())
+                fits[name] = Fit(*task[0][:2], run())
                 bar.update()
     return fits
 

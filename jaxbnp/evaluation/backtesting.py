@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,20 +12,19 @@ from jaxbnp.data.design import padded_length
 from jaxbnp.data.series import Series, as_series
 from jaxbnp.data.transforms import as_transform
 from jaxbnp.diagnostics.checks import Check, check
+from jaxbnp.diagnostics.convergence import Diagnostics
 from jaxbnp.errors import ConvergenceWarning, InputError, check_count, check_probability, warn
 from jaxbnp.evaluation.uncertainty import standard_error
-from jaxbnp.fitting import plan, sample, warn_of_doubts
+from jaxbnp.fitting import settle, warn_of_doubts
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
+from jaxbnp.models.layers.latent.observations import Observed
+from jaxbnp.options import Job, Options
 from jaxbnp.predictive.fitted import SCORES, score_row
-from jaxbnp.predictive.history import History
-from jaxbnp.problem import Problem, pose
-from jaxbnp.results.fit import Fit
+from jaxbnp.results.fit import Fit, last_params
 from jaxbnp.results.result import inside
 from jaxbnp.sampling.executors import as_executor, submitted
 from jaxbnp.sampling.progress import progress_bar
-from jaxbnp.sampling.runner import Run
-from jaxbnp.storage.records import Settings
 
 _REFITS = 10
 _WARM_SHARE = 0.3  # of the first warm-up, for a refit that starts where the first fit ended
@@ -82,10 +81,13 @@ def backtest(
     draws: int = 250,
     warmup: int | None = None,
     thin: int | None = None,
+    budget: int | None = None,
     seed: int = 0,
     sampler: str | Kernel = "auto",
     progress: bool = True,
     transform: str | None = None,
+    observation: Observed | None = None,
+    missing: str = "drop",
     executor: Any = None,
 ) -> Backtest:
     """Forecast 1 to `horizon` steps ahead from every period after `start`, and score the forecasts.
@@ -100,6 +102,7 @@ def backtest(
         prob: The probability of the interval whose coverage is reported.
         executor: A `concurrent.futures` executor or a Dask client, to run the refits on.
     """
+    options = Options.among(locals())
     series, prob = as_series(y, exog), check_probability("prob", prob)
     total, first = len(series.values), _first_origin(start, series)
     horizon = check_count("horizon", horizon, 1, total - first)
@@ -108,17 +111,15 @@ def backtest(
     executor = as_executor(executor)
     as_transform(transform, series.values)
 
-    def problem_at(origin: int) -> Problem:
-        known = series.head(origin)
+    def job_at(origin: int) -> Job:
         # Every origin is padded to one length, so that all share one compilation.
-        return pose(model, known, as_transform(transform, known.values), padded_length(total))
+        return options.job(options.posed(model, series.head(origin), padded_length(total)))
 
-    problem = problem_at(first)
-    chains, draws, settings = plan(problem, chains, draws, warmup, thin, seed, sampler)
-    warn_of_doubts(problem)
-    run = sample(problem, settings, chains, draws, progress)
+    job = job_at(first)
+    warn_of_doubts(job.problem)
+    earliest = settle(job, progress, enough=_agree)
     blocks = [range(origin, min(origin + every, total)) for origin in range(first, total, every)]
-    tasks = [(problem_at(b[0]), settings, run, series, b, horizon, b[0] > first) for b in blocks]
+    tasks = [(job_at(b[0]) if b[0] > first else None, earliest, series, b, horizon) for b in blocks]
     rows, r_hat = list[list](), 0.0
     with (
         progress_bar(total - first, progress, "backtest", " origins") as bar,
@@ -151,28 +152,27 @@ def _first_origin(start: Any, series: Series) -> int:
     return first
 
 
+def _agree(diagnostics: Diagnostics) -> bool:
+    return diagnostics.max_r_hat <= _MOST_R_HAT
+
+
 def _score_block(
-    problem: Problem,
-    settings: Settings,
-    run: Run,
-    series: Series,
-    origins: range,
-    horizon: int,
-    refit: bool,
+    refit: Job | None, fit: Fit, series: Series, origins: range, horizon: int
 ) -> tuple[list[list], float]:
     """The rows of the origins that share one fit, and that fit's largest R-hat.
 
-    Every refit starts from `run`, the first fit, so that no block waits for another.
+    Every refit starts from `fit`, the first, so that no block waits for another.
     """
-    seeds = [(settings.seed + origin) % 2**63 for origin in origins]
-    if refit:
-        settings = settings._replace(warmup=int(_WARM_SHARE * settings.warmup), seed=seeds[0])
-        # A parameter that only copies a constant takes the new origin's value.
-        carried = run.state.params.keys() - problem.data.constants.keys()
-        params = {name: np.asarray(run.state.params[name]) for name in carried}
-        chains, draws = run.stats["log_likelihood"].shape
-        run = sample(problem, settings, chains, draws, params=params)
-    fit, rows = Fit(problem, settings, run), list[list]()
+    seeds, rows = [(fit.settings["seed"] + origin) % 2**63 for origin in origins], list[list]()
+    if refit is not None:
+        settings, params = refit.settings._replace(seed=seeds[0]), None
+        if refit.problem.layered is None:  # a layer's parameters do not carry to a longer series
+            settings = settings._replace(warmup=int(_WARM_SHARE * settings.warmup))
+            # A parameter that only copies a constant takes the new origin's value.
+            params = {
+                k: v for k, v in last_params(fit).items() if k not in refit.problem.data.constants
+            }
+        fit = settle(refit._replace(settings=settings), params=params, enough=_agree)
     for origin, seed in zip(origins, seeds, strict=True):
         rows += _forecasts(fit, series, origin, horizon, seed)
     return rows, fit.diagnostics.max_r_hat
@@ -181,7 +181,7 @@ def _score_block(
 def _forecasts(fit: Fit, series: Series, origin: int, horizon: int, seed: int) -> Iterator[list]:
     end = min(origin + horizon, len(series.values))
     known = np.append(series.values[:origin], np.full(end - origin, np.nan))
-    history = History(inside(fit).predictor, inside(fit).series, known, series.exog[:end], seed)
+    history = inside(fit).history(replace(series, values=known, exog=series.exog[:end]), seed)
     for row in range(origin, end):
         if not np.isnan(actual := series.values[row]):
             scores = score_row(history.distribution(row), actual)

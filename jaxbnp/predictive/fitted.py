@@ -67,11 +67,11 @@ class Fitted:
         """How many transitions touch a gap that was not imputed."""
         return len(self.series.values) - max(self.predictor.lags) - self.count
 
-    def history(self, series: Series | None = None) -> History:
+    def history(self, series: Series | None = None, seed: int = 0) -> History:
         """The fitted series, or one that continues it. Ask for its rows in order."""
         series = series or self.series
         if self.predictor.record.exact:
-            return History(self.predictor, self.series, series.values, series.exog, seed=0)
+            return History(self.predictor, self.series, series.values, series.exog, seed)
         start = max(self.predictor.lags) if series is self.series else len(self.series.values)
         return Filter(self.predictor, self.series, series.values, series.exog, start)
 

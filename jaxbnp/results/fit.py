@@ -17,6 +17,7 @@ from jaxbnp.errors import (
     warn,
 )
 from jaxbnp.models.base import Draws, Model, Variable
+from jaxbnp.options import MOST_DRAWS
 from jaxbnp.predictive import lags, local
 from jaxbnp.predictive.fitted import Single
 from jaxbnp.problem import Problem
@@ -25,7 +26,6 @@ from jaxbnp.sampling.runner import Run, Timing, can_resume, run_chains
 from jaxbnp.storage import netcdf, records
 from jaxbnp.storage.records import Settings
 
-MOST_DRAWS = 1_000_000  # over all chains
 _MOST_SPILLED = 0.01
 
 _P = ParamSpec("_P")
@@ -134,11 +134,9 @@ class Fit(Result):
             seed=seed,
             progress=progress,
             state=None if retune else old.state,
-            params=jax.tree.map(np.asarray, old.state.params),
+            params=last_params(self),
         )
-        both, stats = jax.tree.map(lambda *parts: np.concatenate(parts, 1), old[:2], new[:2])
-        timing = Timing(*np.add(old.timing, new.timing).tolist())
-        return Fit(self._problem, self._settings, Run(both, stats, new.state, timing))
+        return Fit(self._problem, self._settings, old.followed_by(new))
 
     def _warn(self) -> None:
         super()._warn()
@@ -158,3 +156,8 @@ class Fit(Result):
 
     def _stats(self) -> Draws:
         return {name: own for name, own in self._run.stats.items() if name != "log_likelihood"}
+
+
+def last_params(fit: Fit) -> Draws:
+    """Where each chain stopped."""
+    return jax.tree.map(np.asarray, fit._run.state.params)

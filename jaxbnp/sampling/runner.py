@@ -43,6 +43,13 @@ class Run(NamedTuple):
     state: State
     timing: Timing
 
+    def followed_by(self, later: "Run") -> "Run":
+        shared = self.stats.keys() & later.stats.keys()  # a saved run may lack newer statistics
+        parts = [(own.draws, {name: own.stats[name] for name in shared}) for own in (self, later)]
+        timing = Timing(*np.add(self.timing, later.timing).tolist())
+        draws, stats = _join(parts, axis=1)
+        return Run(draws, stats, later.state, timing)
+
 
 def run_chains(
     model: Model,
@@ -59,6 +66,7 @@ def run_chains(
     params: Draws | None = None,
     width: int | None = None,
     checkpoint: Checkpoint | None = None,
+    label: str = "",
 ) -> Run:
     """Make `warmup` sweeps and then keep `draws` draws a chain, from new starts.
 
@@ -114,6 +122,7 @@ def run_chains(
                 chunks.append(chunk)
             return own, _join(chunks, axis=1)
 
+        bar.set_postfix_str(label)
         bar.set_description("warm-up")
         warmed = _in_threads(layout.threads, stop, warm, groups)
         middle = time.perf_counter()

@@ -1,0 +1,97 @@
+"""The options of a fit, which every entry point that fits takes. `jaxbnp.fit` explains them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxbnp.data.design import Data
+from jaxbnp.data.series import Series
+from jaxbnp.data.transforms import as_transform
+from jaxbnp.errors import InputError, check_count, check_seed
+from jaxbnp.kernels.base import Kernel, Params
+from jaxbnp.models.base import Model
+from jaxbnp.models.layers.choice import layered
+from jaxbnp.models.layers.latent.observations import Observed
+from jaxbnp.numerics.keys import make_key
+from jaxbnp.numerics.platform import in_float64
+from jaxbnp.problem import Problem, check_model, pose
+from jaxbnp.sampling.programs import resolve
+from jaxbnp.storage.records import Settings
+
+MOST_DRAWS = 1_000_000  # over all chains
+_MOST_CHAINS = 4096
+_MOST_BYTES = 8e9
+_USUAL_DRAWS = 10_000  # up to here the memory is not worth a trace to measure
+_MOST_SWEEPS = 10**9  # a chain; each sweep's key comes from its 32-bit number
+_USUAL_BUDGET = 16  # times the sweeps of the first round
+
+
+class Job(NamedTuple):
+    """All that decides a fit's draws. It can pass between processes."""
+
+    problem: Problem
+    settings: Settings
+    chains: int
+    draws: int
+    budget: int  # the most sweeps a chain after warm-up
+
+
+@dataclass(frozen=True)
+class Options:
+    chains: int = 4
+    draws: int | None = 1000
+    warmup: int | None = None
+    thin: int | None = None
+    budget: int | None = None
+    seed: int = 0
+    sampler: str | Kernel = "auto"
+    transform: str | None = None
+    observation: Observed | None = None
+    missing: str = "drop"
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        """From a function's arguments, which must hold them all."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+
+    def posed(self, model: Model, series: Series, length: int | None = None) -> Problem:
+        transform = as_transform(self.transform, series.values)
+        layer = layered(check_model(model), transform, self.observation, self.missing)
+        return pose(model, series, transform, length, layer)
+
+    def job(self, problem: Problem) -> Job:
+        """Check the size of the run, and fill in the model's defaults."""
+        model, data = problem.sampled
+        resolve(model, self.sampler)
+        name = self.sampler if isinstance(self.sampler, str) else "auto"
+        warmup, thin = model.schedule(name, int(data.mask.sum()))
+        chains = check_count("chains", self.chains, 1, _MOST_CHAINS)
+        draws = check_count("draws", _or(self.draws, 1000), 1, MOST_DRAWS // chains)
+        warmup = check_count("warmup", _or(self.warmup, warmup), 0, _MOST_SWEEPS)
+        thin = check_count("thin", _or(self.thin, thin), 1, _MOST_SWEEPS // draws)
+        if self.thin is not None and self.budget is not None:
+            raise InputError("With thin given the length of the run is fixed. Leave budget out.")
+        usual = min(draws * thin * (_USUAL_BUDGET if self.thin is None else 1), _MOST_SWEEPS)
+        budget = check_count("budget", _or(self.budget, usual), draws, _MOST_SWEEPS)
+        large = chains * draws > _USUAL_DRAWS or problem.layered is not None
+        if large and (size := chains * draws * _bytes_a_draw(model, data)) > _MOST_BYTES:
+            raise InputError(
+                f"{chains * draws:,} draws of this model need {size / 1e9:.0f} GB, and the limit "
+                f"is {_MOST_BYTES / 1e9:.0f}. Keep fewer, and raise thin instead."
+            )
+        settings = Settings(self.sampler, warmup, min(thin, budget // draws), check_seed(self.seed))
+        return Job(problem, settings, chains, draws, budget)
+
+
+def _or(given: int | None, usual: int) -> int:
+    return usual if given is None else given
+
+
+@in_float64
+def _bytes_a_draw(model: Model, data: Data) -> int:
+    def one_draw(data: Data) -> Params:
+        return model.record(model.initial(make_key(0), data), data)
+
+    return sum(8 * leaf.size for leaf in jax.eval_shape(one_draw, data).values())
