@@ -17,6 +17,8 @@ from jaxbnp.numerics.fused import fused_if_plain
 
 Force = Callable[[PyTree], PyTree]
 
+_DIVERGENT = 1000.0  # a gain in energy, as in Stan and BlackJAX
+
 
 class Tuning(NamedTuple):
     step: PyTree
@@ -40,6 +42,7 @@ class Hamiltonian:
 
     The end of a path is accepted with probability min(1, exp(H - H')), where H is the kinetic
     energy less the block's log density (Neal 2011).
+    It reports that `acceptance`, whether the path was `diverging`, and the final `energy` H.
 
     >>> state, info = step(Hamiltonian(block, steps=3), a=1.0)
     >>> print(info["acceptance"].round(2))
@@ -75,13 +78,13 @@ class Hamiltonian:
         # Jitter breaks periodic orbits. Its long lower tail lets a chain leave a stiff region.
         jitter = jnp.exp(-2.5 * jax.random.uniform(jitter_key, (), start.dtype) ** 3)
         mass = jnp.exp(tuning.log_mass) / step_size(tuning.step, clock) ** 2 + self.stride**-2
-        end, acceptance = _move(move_key, start, log_density, gradient, jitter, mass, self.steps)
+        end, info = _move(move_key, start, log_density, gradient, jitter, mass, self.steps)
         params = updated(params, self.block.write(unflatten(end.position), params, data))
         tuning = Tuning(
-            tune_step(tuning.step, acceptance, self.target, clock.adapting),
+            tune_step(tuning.step, info["acceptance"], self.target, clock.adapting),
             _tune_mass(tuning.log_mass, end.logdensity_grad, clock),
         )
-        return State(params, tuning, clock), {"acceptance": acceptance}
+        return State(params, tuning, clock), info
 
 
 def _move(
@@ -92,7 +95,7 @@ def _move(
     size: Float[Array, ""],
     mass: Float[Array, " coordinates"],
     steps: int,
-) -> Any:
+) -> tuple[Any, Info]:
     """One BlackJAX transition that evaluates the density only at the two ends of the path."""
     from blackjax.mcmc import integrators, metrics, proposal, trajectory
 
@@ -118,7 +121,7 @@ def _move(
     energy = trajectory.hmc_energy(metric.kinetic_energy)
     change = proposal.safe_energy_diff(energy(first), energy(last))
     end, (_, acceptance, _) = proposal.static_binomial_sampling(accept_key, change, first, last)
-    return end, acceptance
+    return end, {"acceptance": acceptance, "diverging": -change > _DIVERGENT, "energy": energy(end)}
 
 
 def _tune_mass(
