@@ -8,12 +8,14 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxbnp.diagnostics import nested
+from jaxbnp.models.base import Draws
 from jaxbnp.storage.export import mixing
 
 # Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 _FEWEST_DRAWS = 8
+_MOST_DIVERGENT = 0.05
 _MOST_ADVISED_DRAWS = 50_000  # over all chains: every result takes time in proportion
 
 
@@ -22,8 +24,10 @@ class Diagnostics:
     """Whether the chains converged, and if not, the `reasons` and a `cure`.
 
     Attributes:
-        max_r_hat, min_ess: The worst R-hat and bulk effective sample size in the summary.
+        max_r_hat, min_ess, min_tail_ess: The worst R-hat, and bulk and tail effective sample sizes,
+            in the summary.
         acceptance: The mean acceptance probability of each kernel that reports one.
+        divergences: How many draws come from a sweep in which a Hamiltonian path diverged.
     """
 
     reasons: tuple[str, ...]
@@ -31,6 +35,8 @@ class Diagnostics:
     max_r_hat: float
     min_ess: float
     acceptance: dict[str, float]
+    min_tail_ess: float = math.nan
+    divergences: int = 0
 
     @property
     def converged(self) -> bool:
@@ -59,25 +65,60 @@ def summarise(quantities: dict[str, Float[np.ndarray, "chain draw"]]) -> pd.Data
     return pd.DataFrame(rows, list(quantities), columns, dtype=float)
 
 
-def diagnose(
-    summary: pd.DataFrame, chains: int, draws: int, acceptance: dict[str, float]
-) -> Diagnostics:
-    r_hat, ess, reasons = summary["r_hat"], summary["ess_bulk"], []
-    limit = pd.Series(MOST_R_HAT, summary.index)
+def diagnose(summary: pd.DataFrame, chains: int, draws: int, stats: Draws) -> Diagnostics:
+    """The verdict on a summary, and on the `stats` that the kernels reported."""
+    r_hat, bulk, tail = (summary[name] for name in ("r_hat", "ess_bulk", "ess_tail"))
+    limit, reasons = pd.Series(MOST_R_HAT, summary.index), []
     if nested.applies(chains, draws):
-        limit = limit.clip(lower=nested.chance_r_hat(ess.to_numpy()))
+        limit = limit.clip(lower=nested.chance_r_hat(bulk.to_numpy()))
     if len(high := r_hat[r_hat >= limit]):
         worst = high.idxmax()
         reasons.append(f"R-hat is {high[worst]:.3f} for {worst}, above {limit[worst]:.3g}.")
+    ess, kind = (bulk, "") if bulk.min() <= LEAST_ESS else (tail, "tail ")
     if ess.min() <= LEAST_ESS:
         reasons.append(
-            f"The effective sample size is {ess.min():.0f} for {ess.idxmin()}, below {LEAST_ESS}."
+            f"The {kind}effective sample size is {ess.min():.0f} for {ess.idxmin()}, "
+            f"below {LEAST_ESS}."
         )
-    cure = _cure(r_hat.max(), ess.min(), chains, draws) if reasons else ""
-    return Diagnostics(tuple(reasons), cure, float(r_hat.max()), float(ess.min()), acceptance)
+    cure = _cure(r_hat.max(), min(bulk.min(), tail.min()), chains, draws) if reasons else ""
+    diverging = reported(stats, "diverging")
+    if too_many := _too_many(diverging):
+        reasons.append(too_many)
+        cure = cure or "Fit again with a longer warmup, a transform, or fewer lags."
+    return Diagnostics(
+        tuple(reasons),
+        cure,
+        float(r_hat.max()),
+        float(bulk.min()),
+        {name: float(own.mean()) for name, own in reported(stats, "acceptance").items()},
+        float(tail.min()),
+        int(np.any(list(diverging.values()), axis=0).sum()),
+    )
+
+
+def reported(stats: Draws, field: str) -> Draws:
+    """One field of the kernels' reports, by kernel. A lone kernel's has no prefix."""
+    return {
+        name.removesuffix(f"_{field}"): values
+        for name, values in stats.items()
+        if f"_{name}".endswith(f"_{field}")
+    }
+
+
+def _too_many(diverging: Draws) -> str | None:
+    """Kept sweeps are an even sample of all sweeps, so their share does not depend on thinning."""
+    for kernel, own in diverging.items():
+        if own.mean() > _MOST_DIVERGENT:
+            return (
+                f"{own.mean():.0%} of the paths of the {kernel} step diverged, so the chains may "
+                "miss a narrow part of the posterior."
+            )
+    return None
 
 
 def _cure(r_hat: float, ess: float, chains: int, draws: int) -> str:
+    if draws == 1:
+        return "One draw cannot show that a chain moves. Keep more."
     if r_hat > 1.2:
         return "Fit again with a longer warmup and a larger thin, or with fewer lags."
     times = max(2, math.ceil(2 * LEAST_ESS / max(ess, 1)))
@@ -90,7 +131,7 @@ def _cure(r_hat: float, ess: float, chains: int, draws: int) -> str:
 def _mixing(values: Float[np.ndarray, "chain draw"]) -> tuple[float, ...]:
     """The Monte Carlo error of the mean, the bulk and tail ESS, and R-hat."""
     many = nested.applies(*values.shape)
-    if (values.shape[1] < _FEWEST_DRAWS and not many) or not np.isfinite(values).all():
+    if values.shape[1] < (2 if many else _FEWEST_DRAWS) or not np.isfinite(values).all():
         return np.inf, 0.0, 0.0, np.inf
     if np.ptp(values) == 0:  # rightly constant
         return 0.0, values.size, values.size, 1.0

@@ -1,7 +1,9 @@
 """Diagnostics for many short chains, none of which is long enough to judge by itself.
 
 Chains that share a start form a superchain, and the nested R-hat compares those (Margossian,
-Hoffman, Sountsov, Riou-Durand, Vehtari and Gelman 2024).
+Hoffman, Sountsov, Riou-Durand, Vehtari and Gelman 2024). It shows only that chains have forgotten
+where they began. They may still have frozen wherever warm-up dropped them, or be drifting all
+together, so each chain's first draws are compared with its last as well.
 """
 
 import numpy as np
@@ -12,6 +14,7 @@ from scipy.stats import rankdata
 from jaxbnp.sampling.starts import STARTS
 
 _SHORT = 100  # draws a chain
+_BEYOND_CHANCE = 3.5  # standard errors
 
 _Draws = Float[np.ndarray, "chain draw"]
 
@@ -21,11 +24,12 @@ def applies(chains: int, draws: int) -> bool:
 
 
 def mixing(values: _Draws) -> tuple[float, ...]:
-    """The Monte Carlo error of the mean, the bulk and tail ESS, and the nested R-hat."""
+    """The Monte Carlo error of the mean, the bulk and tail ESS, and the worst R-hat."""
     scores, folded = normal_scores(values), normal_scores(abs(values - np.median(values)))
     tail = min(_ess(values <= cut) for cut in np.quantile(values, [0.05, 0.95]))
     error = values.mean(axis=1).std(ddof=1) / np.sqrt(len(values))
-    return error, _ess(scores), tail, np.fmax(r_hat(scores), r_hat(folded))
+    r_hats = [measure(own) for measure in (r_hat, _lasting_r_hat) for own in (scores, folded)]
+    return error, _ess(scores), tail, np.fmax.reduce(r_hats)
 
 
 def chance_r_hat(ess: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " rows"]:
@@ -46,6 +50,18 @@ def r_hat(values: _Draws) -> float:
 
 def normal_scores(values: _Draws) -> _Draws:
     return ndtri((rankdata(values).reshape(values.shape) - 3 / 8) / (values.size + 1 / 4))
+
+
+def _lasting_r_hat(values: _Draws) -> float:
+    """R-hat from the share of the variance that a chain carries from its first third to its last,
+    or that lies in a drift between them. Each counts only where chance cannot explain it."""
+    third, chance = max(values.shape[1] // 3, 1), _BEYOND_CHANCE / np.sqrt(len(values))
+    early, late = values[:, :third].mean(axis=1), values[:, -third:].mean(axis=1)
+    carried, drift = np.cov(early, late, ddof=0)[0, 1], late - early
+    lasting = carried * (carried > chance * early.std() * late.std())
+    lasting += (drift.mean() / 2) ** 2 * (abs(drift.mean()) > chance * drift.std())
+    with np.errstate(all="ignore"):
+        return float(np.maximum(1 - lasting / values.var(), 0) ** -0.5)
 
 
 def _ess(values: _Draws) -> float:

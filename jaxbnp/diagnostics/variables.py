@@ -7,12 +7,17 @@ import xarray as xr
 
 from jaxbnp.data.design import transitions
 from jaxbnp.data.series import Series
-from jaxbnp.models.base import Variable
+from jaxbnp.diagnostics.convergence import reported
+from jaxbnp.models.base import Draws, Variable
+from jaxbnp.predictive.fitted import Fitted
+from jaxbnp.predictive.history import History
 from jaxbnp.predictive.points import Points
 from jaxbnp.predictive.predictor import Predictor
 from jaxbnp.version import __version__
 
 _REFERENCES = {"low": 0.1, "middle": 0.5, "high": 0.9}
+_SPREAD_ROWS = 10  # each costs up to 20 ms, after every round of every fit
+_LEAST_SD = 1e-6  # of a cdf: below this it is constant but for rounding
 
 
 def transition_variables(predictor: Predictor, series: Series) -> dict[str, Variable]:
@@ -33,6 +38,38 @@ def transition_variables(predictor: Predictor, series: Series) -> dict[str, Vari
         )
         for name, rows in {"transition_mean": means, "transition_cdf": cdfs}.items()
     }
+
+
+def distance_variables(fit: Fitted) -> dict[str, Variable]:
+    """How far each draw's transition lies from the first chain's mean, over the whole range of the
+    data: the root mean square of its standardised cdf at values from the least lag to the greatest.
+
+    One row in the summary serves for all those values, where a row each would fail by chance. The
+    mean of all chains would not do, since two rival modes are equally far from it.
+    """
+    series, predictor, rows = fit.series, fit.predictor, fit.rows
+    if not len(rows):
+        return {}
+    ordered = rows[np.argsort(fit.states.values[rows - min(predictor.lags)], kind="stable")]
+    rows = np.unique(ordered[np.linspace(0, len(rows) - 1, _SPREAD_ROWS).round().astype(int)])
+    # Each draw's own latent values: a particle filter would mix the chains up.
+    exact = predictor.record.exact
+    history = fit.history() if exact else History(predictor, series, series.values, series.exog, 0)
+    each = [history.distribution(row).cdf(series.values[row], per_draw=True) for row in rows]
+    cdfs = np.stack(each, -1).reshape(*predictor.shape, -1)
+    within = np.sqrt(cdfs.var(axis=1).mean(axis=0)).clip(min=_LEAST_SD)
+    distance = np.sqrt((((cdfs - cdfs[0].mean(axis=0)) / within) ** 2).mean(axis=-1))
+    return {"transition_distance": Variable(distance.round(6), monitored=True)}
+
+
+def sample_stats(stats: Draws) -> xr.Dataset:
+    """What the sampler reported, and the two names under which ArviZ looks for any kernel's."""
+    stats = dict(stats)
+    if diverging := reported(stats, "diverging"):
+        stats["diverging"] = np.any(list(diverging.values()), axis=0)
+    if energies := reported(stats, "energy"):
+        stats["energy"] = next(iter(energies.values()))
+    return as_dataset({name: Variable.plain(name, own.copy()) for name, own in stats.items()})
 
 
 def as_dataset(variables: dict[str, Variable], coords: dict[str, Any] | None = None) -> xr.Dataset:

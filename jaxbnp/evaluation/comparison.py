@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxbnp.errors import InputError, JaxBNPWarning, check_choice, check_count, warn
-from jaxbnp.evaluation.uncertainty import standard_error
+from jaxbnp.evaluation.uncertainty import is_reliable, standard_error, swaying
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import Result, inside
-
-_UNRELIABLE_K = 0.7
 
 
 def compare(
@@ -44,14 +42,16 @@ def compare(
     last = None if last is None else check_count("last", last, 2)
     if y_next is None and exog is not None:
         raise InputError("exog belongs to y_next. Pass both, or neither.")
-    tables = {name: _pointwise(fit, y_next, exog) for name, fit in _named(fits).items()}
+    named = _named(fits)
+    tables = {name: _pointwise(fit, y_next, exog) for name, fit in named.items()}
     times = functools.reduce(pd.Index.intersection, (table.index for table in tables.values()))
     times = times.sort_values()[-(last or len(times)) :]
     if len(times) < 2:
         raise InputError("The fits share under two time points that can be scored. Use more data.")
     tables = {name: table.loc[times] for name, table in tables.items()}
     if y_next is None:
-        _warn_if_unreliable(tables)
+        for name, table in tables.items():
+            _warn_if_unreliable(name, table, inside(named[name]).predictor.size)
     sign = -1 if by == "log_score" else 1
     order = sorted(tables, key=lambda name: sign * tables[name][by].mean())
     rows = []
@@ -107,11 +107,11 @@ def _pointwise(fit: Result, y_next: Any, exog: Any) -> pd.DataFrame:
     return table.assign(squared_error=(actual - table["mean"]) ** 2)
 
 
-def _warn_if_unreliable(tables: dict[Any, pd.DataFrame]) -> None:
-    for name, table in tables.items():
-        if (share := (table["pareto_k"] > _UNRELIABLE_K).mean()) > 0.05:
-            warn(
-                f"{share:.0%} of the values sway {name} too much to be left out reliably, so its "
-                "score may be too good. Pass held-out values as y_next, or use backtest.",
-                JaxBNPWarning,
-            )
+def _warn_if_unreliable(name: Any, table: pd.DataFrame, draws: int) -> None:
+    if not is_reliable(table, draws):
+        warn(
+            f"{swaying(table, draws).sum()} of {len(table)} values sway {name} too much to be left "
+            "out reliably, so its score may be too good. Pass held-out values as y_next, or use "
+            "backtest.",
+            JaxBNPWarning,
+        )

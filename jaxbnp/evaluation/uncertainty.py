@@ -1,6 +1,7 @@
-"""The standard error of a mean score."""
+"""How far a mean score can be trusted."""
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
 
@@ -17,3 +18,13 @@ def standard_error(values: Float[np.ndarray, " n"], horizon: int = 1) -> float:
     for lag in range(1, reach + 1):
         total += 2 * (1 - lag / (reach + 1)) * (centered[lag:] @ centered[:-lag])
     return float(np.sqrt(max(total, 0.0) / (n * (n - 1))))
+
+
+def is_reliable(left_out_scores: pd.DataFrame, draws: int) -> bool:
+    """Whether importance sampling could leave out every value, given `draws` over all chains."""
+    return not swaying(left_out_scores, draws).any()
+
+
+def swaying(left_out_scores: pd.DataFrame, draws: int) -> pd.Series:
+    """Which values have a `pareto_k` that is NaN, or above the threshold of ArviZ's `loo`."""
+    return ~(left_out_scores["pareto_k"] <= min(1 - 1 / np.log10(max(draws, 2)), 0.7))

@@ -9,7 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from jaxbnp.diagnostics.convergence import Diagnostics, diagnose, summarise
-from jaxbnp.diagnostics.variables import as_dataset, entries, observed, transition_variables
+from jaxbnp.diagnostics.variables import (
+    as_dataset,
+    distance_variables,
+    entries,
+    observed,
+    sample_stats,
+    transition_variables,
+)
 from jaxbnp.errors import ConvergenceWarning, DataWarning, InputError, warn
 from jaxbnp.models.base import Draws, Variable
 from jaxbnp.numerics.platform import in_float64
@@ -114,13 +121,8 @@ class Result(abc.ABC):
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        acceptance = {
-            name.removesuffix("_acceptance"): float(values.mean())
-            for name, values in self._stats().items()
-            if name.endswith("_acceptance")
-        }
         chains, draws = self._predictor.shape
-        return diagnose(self._summary, chains, draws, acceptance)
+        return diagnose(self._summary, chains, draws, self._stats())
 
     def to_arviz(self, log_likelihood: bool = False, *, posterior_predictive: bool = False) -> Any:
         """An `InferenceData` on ArviZ 0.x, and a `DataTree` on 1.x.
@@ -162,7 +164,7 @@ class Result(abc.ABC):
     @in_float64
     def _variables(self) -> dict[str, Variable]:
         transition = transition_variables(self._predictor, self._fitted.states)
-        return self._own_variables() | transition
+        return self._own_variables() | transition | distance_variables(self._fitted)
 
     @cached_property
     def _posterior(self) -> xr.Dataset:
@@ -189,8 +191,7 @@ class Result(abc.ABC):
     def _groups(self) -> dict[str, xr.Dataset]:
         groups = {"posterior": self.posterior}
         if stats := self._stats():
-            variables = {name: Variable.plain(name, values) for name, values in stats.items()}
-            groups["sample_stats"] = as_dataset(variables).copy(deep=True)
+            groups["sample_stats"] = sample_stats(stats)
         return groups | {"observed_data": observed(self._series, self._fitted.rows)}
 
     def _replicates(self) -> xr.Dataset:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxbnp.data.columns import as_numbers
 from jaxbnp.data.series import Series
+from jaxbnp.diagnostics.convergence import reported
 from jaxbnp.models.base import Draws, Variable
 from jaxbnp.predictive.fitted import Stacked
 from jaxbnp.results.fit import Fit
@@ -111,7 +112,11 @@ class Stack(Result):
         return {f"weight[{name}]": weight for name, weight in self.weights.items()}
 
     def _stats(self) -> Draws:
-        return {}
+        return {
+            f"fit_{i}_{kernel}_diverging": values
+            for i, fit in enumerate(self.fits.values())
+            for kernel, values in reported(fit._stats(), "diverging").items()
+        }
 
 
 def total_timing(fits: Iterable[Fit]) -> Timing:

@@ -170,21 +170,25 @@ def _advance(
     sweep = jax.jit(lambda state: sweep_once(kernel, key, state, data))
 
     @jax.jit
-    def record(params: Params) -> tuple[Params, Array]:
-        return model.record(params, data), model.log_likelihood(params, data).sum()
+    def record(params: Params) -> tuple[Params, Info]:
+        return model.record(params, data), {
+            "log_likelihood": model.log_likelihood(params, data).sum(),
+            "log_prior": model.log_prior(params, data),
+            "lp": model.log_density(params, data),
+        }
 
     def zeros(shapes: PyTree, *front: int) -> PyTree:
         return jax.tree.map(lambda a: jnp.zeros((*front, *a.shape), a.dtype), shapes)
 
     no_info = zeros(jax.eval_shape(sweep, state)[1])
-    params_shape, total_shape = jax.eval_shape(record, state.params)
-    buffers = zeros((params_shape, no_info | {"log_likelihood": total_shape}), CHUNK)
+    params_shape, totals_shape = jax.eval_shape(record, state.params)
+    buffers = zeros((params_shape, no_info | totals_shape), CHUNK)
 
     def keep(row: _Count, carry: tuple[State, PyTree]) -> tuple[State, PyTree]:
         state, buffers = carry
         state, info = jax.lax.fori_loop(0, thin, lambda _, last: sweep(last[0]), (state, no_info))
-        params, total = record(state.params)
-        kept = (params, info | {"log_likelihood": total})
+        params, totals = record(state.params)
+        kept = (params, info | totals)
         return state, jax.tree.map(lambda rows, new: rows.at[row].set(new), buffers, kept)
 
     state, (params, stats) = jax.lax.fori_loop(0, draws, keep, (state, buffers))

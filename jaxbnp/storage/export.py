@@ -1,5 +1,6 @@
 """The one place that imports ArviZ, and bridges its two major versions."""
 
+import contextlib
 import warnings
 from typing import Any
 
@@ -37,17 +38,23 @@ def leave_out_weights(
     log_likelihood: Float[np.ndarray, " draws"],
 ) -> tuple[Float[np.ndarray, " draws"], float]:
     """Pareto-smoothed log weights that take one value out of a posterior, and the Pareto k."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    log_weights, k = -log_likelihood, np.inf
+    # ArviZ 1.x raises ValueError for a tail of ties, where 0.23 gives an infinite k.
+    with warnings.catch_warnings(), np.errstate(all="ignore"), contextlib.suppress(ValueError):
         warnings.simplefilter("ignore")  # callers report k
-        if len(log_likelihood) < _FEWEST_DRAWS:
-            log_weights, k = -log_likelihood, np.inf
-        elif _is_legacy():
-            log_weights, k = arviz().psislw(-log_likelihood)
-        else:
-            from arviz_stats.base import array_stats
-
-            log_weights, k = array_stats.psislw(log_likelihood)
+        if len(log_likelihood) >= _FEWEST_DRAWS:
+            log_weights, k = _smoothed(log_likelihood)
     return log_weights - logsumexp(log_weights), float(k)
+
+
+def _smoothed(log_likelihood: Float[np.ndarray, " draws"]) -> tuple[np.ndarray, float]:
+    if np.ptp(log_likelihood) == 0:  # equal weights are exact
+        return -log_likelihood, 0.0
+    if _is_legacy():
+        return arviz().psislw(-log_likelihood)
+    from arviz_stats.base import array_stats
+
+    return array_stats.psislw(log_likelihood)
 
 
 def _is_legacy() -> bool:

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
+from scipy.stats import binom
 
 import jaxbnp
 from jaxbnp.diagnostics import nested
+from jaxbnp.diagnostics.convergence import diagnose, summarise
 from jaxbnp.sampling.starts import STARTS
 from tests.kernels.test_general import Line
 from tests.known import autoregression
@@ -18,18 +21,59 @@ def test_it_matches_arviz():
     assert nested.r_hat(values) == pytest.approx(theirs)
 
 
-def test_slow_chains_pass_and_chains_that_remember_their_start_do_not():
-    chains = 256 * STARTS
-    values = rng.normal(size=(chains, 1)) + 0.01 * rng.normal(size=(chains, 5))
-    error, bulk, _, r_hat = nested.mixing(values)
-    assert r_hat < 1.01
-    assert bulk == pytest.approx(chains, rel=0.01)  # each chain is one draw, in effect
-    assert error == pytest.approx(chains**-0.5, rel=4 / np.sqrt(2 * chains))
-    assert nested.mixing(values + (np.arange(chains) % STARTS == 3)[:, None])[3] > 1.01
+def passes(values):
+    return diagnose(summarise({"q": values}), *values.shape, {}).converged
+
+
+def stationary(chains, draws, memory):
+    noise = np.random.default_rng(draws).normal(size=(chains, 100 + draws))
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise)[:, 100:]
+
+
+@pytest.mark.parametrize(
+    ("chains", "draws", "memory"), [(512, 2, 0), (256, 20, 0.7), (64, 60, 0.5)]
+)
+def test_converged_chains_pass(chains, draws, memory):
+    runs = stationary(100 * chains, draws, memory).reshape(100, chains, draws)
+    assert sum(not passes(values) for values in runs) <= binom.ppf(0.999, 100, 0.005)
+
+
+def test_the_error_is_that_of_the_chains_means():
+    values = stationary(4096, 5, 0.9)
+    error, bulk, *_ = nested.mixing(values)
+    variance = (0.9 ** abs(np.arange(5) - np.arange(5)[:, None])).mean()
+    assert error == pytest.approx(np.sqrt(variance / 4096), rel=4 / np.sqrt(2 * 4096))
+    assert bulk == pytest.approx(4096 / variance, rel=4 * np.sqrt(2 / 4096))
+
+
+def test_chains_that_remember_their_start_fail():
+    assert not passes(stationary(1024, 5, 0) + (np.arange(1024) % STARTS == 3)[:, None])
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        3 * np.random.default_rng(1).normal(size=(1024, 1)),  # ordinary R-hat is over 3
+        8 * (np.random.default_rng(1).random((1024, 1)) < 0.5),
+        8 * (np.random.default_rng(1).random((1024, 1)) < 0.05),
+        np.linspace(0, 1, 10),
+    ],
+    ids=["barely moving", "two modes", "a rare mode", "drifting together"],
+)
+def test_faults_that_the_nested_r_hat_cannot_see_fail(fault):
+    values = stationary(1024, 10, 0) + fault
+    assert nested.r_hat(values) < nested.chance_r_hat(np.array(nested.mixing(values)[1]))
+    assert not passes(values)
+
+
+def test_one_draw_a_chain_is_no_evidence():
+    found = diagnose(summarise({"q": stationary(1024, 1, 0)}), 1024, 1, {})
+    assert "One draw cannot show" in str(found)
 
 
 def test_many_short_chains_converge_only_after_a_warm_up():
     options = {"chains": 512, "draws": 2}
-    assert jaxbnp.fit(Line(), autoregression(), warmup=200, **options).diagnostics.converged
+    fit = jaxbnp.fit(Line(), autoregression(), warmup=200, thin=20, **options)
+    assert fit.diagnostics.converged
     with pytest.warns(jaxbnp.ConvergenceWarning, match="R-hat"):
-        jaxbnp.fit(Line(), autoregression(), warmup=0, **options)
+        jaxbnp.fit(Line(), autoregression(), warmup=0, thin=1, **options)

@@ -52,8 +52,9 @@ def test_files_of_every_format_give_the_results_they_gave(name):
     at = fit.transition([60], [0.0] if "latent" in name else None)
     assert at.mean().item() == pytest.approx(expected["mean"])
     assert fit.y.index[-1] == pd.Period("2001-01-30", "D")
-    np.testing.assert_allclose(fit.summary()["mean"], expected["summary"], rtol=1e-6)
     assert not jax_arrays_in([fit, at])
+    released = fit.summary()["mean"].drop("transition_distance")
+    np.testing.assert_allclose(released, expected["summary"], rtol=1e-6)
 
 
 def test_a_file_with_the_tuning_of_an_older_sweep_extends():

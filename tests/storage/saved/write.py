@@ -42,7 +42,7 @@ expected = json.loads((HERE / "expected.json").read_text())
 for kind, result in results.items():
     if (name := f"format{FORMAT}-{kind}.nc") not in expected:
         result.save(HERE / name)
-        expected[name] = {"summary": result.summary()["mean"].tolist()}
+        expected[name] = {"summary": result.summary()["mean"].drop("transition_distance").tolist()}
         expected[name]["mean"] = (
             result.transition([60], [0.0] if kind == "latent" else None).mean().item()
         )
