@@ -19,7 +19,7 @@ from .evaluation.automatic import auto as auto
 from .evaluation.backtesting import Backtest as Backtest, backtest as backtest
 from .evaluation.comparison import compare as compare
 from .fitting import fit as fit
-from .io import read_series as read_series
+from .io import read_series as read_series, read_table as read_table
 from .kernels.base import Sweep as Sweep
 from .many import Fits as Fits, fit_many as fit_many
 from .models.base import Model as Model, Variable as Variable

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxbnp.data.columns import split_frame
 from jaxbnp.data.series import as_series
 from jaxbnp.data.suitability import doubts
 from jaxbnp.data.transforms import as_transform
@@ -22,7 +23,6 @@ from jaxbnp.sampling.executors import as_executor, submitted
 from jaxbnp.sampling.progress import progress_bar
 
 _MOST_NAMED = 3
-_DATED = ("date", "period")  # how the types of such columns begin, in pandas and in Polars
 
 
 class Fits(Mapping[Hashable, Fit]):
@@ -86,7 +86,8 @@ def fit_many(
     carry on. The other arguments are those of `fit`.
 
     Args:
-        series: A DataFrame with a column for each, or a mapping from names to series.
+        series: A DataFrame with a column for each, or in long form as `unique_id, ds, y`; or a
+            mapping from names to series.
         exog: Covariates that all share, or a mapping from the series' names to their own.
         executor: A `concurrent.futures` executor or a Dask client, to run the fits on.
     """
@@ -126,11 +127,7 @@ def fit_many(
 
 def _by_name(series: Any) -> dict[Hashable, Any]:
     if hasattr(series, "columns") and not isinstance(series, Mapping):
-        if len(set(series.columns)) < len(series.columns):
-            raise InputError("Some columns have the same name. Give each series its own.")
-        dated = [c for c in series.columns if str(series[c].dtype).lower().startswith(_DATED)]
-        columns = [name for name in series.columns if name not in dated]
-        series = {name: series[[*dated, name]] if dated else series[name] for name in columns}
+        series = split_frame(series)
     if not isinstance(series, Mapping) or not series:
         raise InputError(
             "fit_many takes a DataFrame with a column for each series, or a mapping from names to "

@@ -14,6 +14,8 @@ from jaxbnp.cli import main
 from jaxbnp.cli.cache import use_cache
 from jaxbnp.cli.output import check_outputs, print_csv
 from tests.disks import full_disk
+from tests.kernels.test_general import Line
+from tests.known import autoregression, known_fit
 
 
 @pytest.fixture(autouse=True)
@@ -49,7 +51,8 @@ def test_inspect_prints_the_series_without_jax():
     Path("sales.csv").write_text("Umsatz;Datum\n1,5;14.01.2024\n;13.01.2024\n")
     done = python("-X", "importtime", "-m", "jaxbnp", "inspect", "sales.csv")
     assert done.stdout == "time,value\n2024-01-13,\n2024-01-14,1.5\n"
-    assert "Read 2 rows of 'Umsatz'" in done.stderr
+    assert "Read 2 rows of 'Umsatz', with 1 missing. The times are in 'Datum'" in done.stderr
+    assert "newest first (now sorted), every day, with 0 period(s) absent" in done.stderr
     assert "Warning: This series cannot be fitted as it is. y is too short" in done.stderr
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "pandas" in imported
@@ -87,6 +90,8 @@ def test_reading_options_arrive(run):
         ("fit geyser.csv --out no/fit.nc", "no folder"),
         ("fit geyser.csv --out .", "folder"),
         ("inspect geyser.csv --time date --no-time", "contradict"),
+        ("fit geyser.csv --all-columns --column waiting", "contradict"),
+        ("fit geyser.csv --by shop", "no column 'shop'"),
         ("inspect geyser.csv --encoding klingon", "unknown"),
         ("forecast geyser.csv", "--steps"),
         ("forecast geyser.csv --steps 0", "--steps"),
@@ -153,6 +158,33 @@ def test_auto_can_be_kept_off_logs(run, monkeypatch):
     monkeypatch.setitem(vars(jaxbnp), "auto", auto)
     status, _, _ = run("fit geyser.csv --column waiting --transform identity")
     assert (status, auto.call_args.kwargs["transform"]) == (0, "identity")
+
+
+@pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")
+def test_many_series_get_a_fit_each(run, folder, monkeypatch):
+    days = pd.date_range("2024-01-01", periods=40, name="date")
+    shops = {"../a": autoregression(40), "..\\a": autoregression(30, seed=1), "flat": np.ones(40)}
+    long = pd.concat({name: pd.Series(y, days[: len(y)]) for name, y in shops.items()})
+    long.rename("sales").rename_axis(["shop", "date"]).to_csv("long.csv")
+    long.unstack(0).to_csv("wide.csv")
+    monkeypatch.setitem(vars(jaxbnp), "DensityAR", Line)
+    status, out, err = run("fit long.csv --by shop --model density --draws 8 --out fit.nc")
+    assert (status, "in 3 series by 'shop'" in err, "'flat'" in err) == (0, True, True)
+    assert sorted(path.name for path in folder.glob("*.nc")) == ["fit-_a-2.nc", "fit-_a.nc"]
+    assert out.count("2024-02-10") == out.count("2024-01-31") == 1  # each after its own end
+    monkeypatch.setitem(vars(jaxbnp), "auto", lambda y, **_: known_fit(y, [0.5]))
+    status, out, err = run("fit wide.csv --all-columns")
+    assert (status, out.count("2024-01-31"), "'flat' could not be" in err) == (0, 1, True)
+    assert run("inspect long.csv --by shop")[1] == run("inspect wide.csv --all-columns")[1]
+
+
+def test_the_report_says_how_the_file_was_read(run, monkeypatch):
+    Path("a.csv").write_text("Title\n" + Path("geyser.csv").read_text().replace("duration", "<b>"))
+    monkeypatch.setitem(vars(jaxbnp), "auto", lambda y, **_: known_fit(y, [0.5]))
+    monkeypatch.setattr("jaxbnp.report.page.render", lambda *_, **__: mock.MagicMock())
+    assert run("fit a.csv --column waiting --report report.html")[0] == 0
+    page = Path("report.html").read_text(encoding="utf-8")
+    assert "Line 1 is left out: above the table. Not used: &#39;&lt;b&gt;&#39;." in page
 
 
 def test_fit_then_forecast(run):

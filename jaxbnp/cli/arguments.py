@@ -28,9 +28,11 @@ def _reading(text: str, metavar: str | None = None, *flags: str) -> Any:
     return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel="Reading the file")
 
 
-File = Annotated[Path, typer.Argument(help="A CSV, TSV, xlsx or Parquet file.", metavar="FILE")]
+File = Annotated[Path, typer.Argument(help="A text, workbook or Parquet file.", metavar="FILE")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.", metavar="N")]
 Column = Annotated[str | None, _reading("The column of values: its name, or position from 1.", "C")]
+By = Annotated[list[str] | None, _reading("The column that names each row's series.", "C")]
+AllColumns = Annotated[bool, _reading("Each column of numbers is a series.", None, "--all-columns")]
 Time = Annotated[str | None, _reading("The column of dates or times.", "C")]
 NoTime = Annotated[bool, _reading("Take the rows in order, without times.", None, "--no-time")]
 Sheet = Annotated[str | None, _reading("The sheet of a workbook: its name, or position.", "S")]

@@ -10,14 +10,13 @@ import typer
 import jaxbnp
 from jaxbnp.cli import arguments as arg
 from jaxbnp.cli.cache import use_cache
-from jaxbnp.cli.output import check_outputs, note, print_csv, save
+from jaxbnp.cli.output import PREVIEW_STEPS, check_outputs, note, print_csv, save
 from jaxbnp.errors import DataWarning, InputError, check_count, check_seed, warn
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MODELS = {"density": "DensityAR", "gpmtd": "GPMTD", "local": "LocalAR", "tanh": "TanhAR"}
-_PREVIEW_STEPS = 5
 
 app = typer.Typer(
     add_completion=False,
@@ -66,6 +65,8 @@ def fit(
         Path | None, typer.Option(help="Write a report here.", metavar="report.html")
     ] = None,
     column: arg.Column = None,
+    by: arg.By = None,
+    all_columns: arg.AllColumns = False,
     time: arg.Time = None,
     no_time: arg.NoTime = False,
     sheet: arg.Sheet = None,
@@ -76,20 +77,23 @@ def fit(
     encoding: arg.Encoding = None,
     missing: arg.Missing = None,
 ) -> None:
-    """Fit a model to one column of a file, and print its summary and a short forecast."""
+    """Fit a model to the series in a file, and print a summary and a short forecast."""
     check_seed(seed)
     out, report = (path and path.expanduser() for path in (out, report))
     check_outputs(file.expanduser(), {"--out": out, "--report": report})
     reading = (sheet, header, delimiter, decimal, date_order, encoding, tuple(missing or ()))
-    table = _read(file, [column, *(exog or ())], _time(time, no_time), reading)
-    # A sheet often has rows ready for the periods to come. They are the ones to forecast.
-    table = table.loc[: table.iloc[:, 0].last_valid_index()]
-    series = _checked(table)
+    columns = _columns([column, *(exog or ())], by, all_columns)
+    table = _read(file, columns, _time(time, no_time), reading, by or ())
     use_cache()
-    run = _fitter(model, _parse_lags(lags), draws)
-    result = run(series, transform=transform and transform.value, seed=seed, progress=True)
+    run = _fitter(model, _parse_lags(lags), draws, many=bool(by or all_columns))
+    options = {"transform": transform and transform.value, "seed": seed, "progress": True}
+    if by or all_columns:
+        from jaxbnp.cli import batch
 
-    note(_describe(table))
+        return batch.fit_each(partial(run, **options), table, bool(exog), file, out, report, seed)
+    # A sheet often has rows ready for the periods to come. They are the ones to forecast.
+    result = run(_checked(table.loc[: table.iloc[:, 0].last_valid_index()]), **options)
+    note(table.attrs["reading"])
     try:
         if out is not None:
             save(result, out)
@@ -99,7 +103,7 @@ def fit(
         jaxbnp.write_report(result, report)
         note(f"Wrote the report to {report}.")
     if not exog:
-        print(f"\nForecast\n{result.forecast(_PREVIEW_STEPS, seed=seed).to_frame().to_string()}")
+        print(f"\nForecast\n{result.forecast(PREVIEW_STEPS, seed=seed).to_frame().to_string()}")
 
 
 @app.command()
@@ -139,6 +143,9 @@ def forecast(
     if exog is not None:
         reading = (sheet, header, delimiter, decimal, date_order, encoding, tuple(missing or ()))
         future = _read(exog, names, _time(time, no_time), reading).set_axis(names, axis=1)
+        zone = getattr(result.y.index, "tz", None)
+        if zone is not None and getattr(future.index, "tz", zone) is None:
+            future = future.tz_localize(zone, ambiguous=[True] * len(future), nonexistent="NaT")
     print_csv(result.forecast(steps, exog=future, seed=seed).to_frame())
 
 
@@ -146,6 +153,8 @@ def forecast(
 def inspect(
     file: arg.File,
     column: arg.Column = None,
+    by: arg.By = None,
+    all_columns: arg.AllColumns = False,
     time: arg.Time = None,
     no_time: arg.NoTime = False,
     sheet: arg.Sheet = None,
@@ -158,10 +167,15 @@ def inspect(
 ) -> None:
     """Print the series as it was read, as CSV with the columns time and value."""
     reading = (sheet, header, delimiter, decimal, date_order, encoding, tuple(missing or ()))
-    table = _read(file, [column], _time(time, no_time), reading)
+    table = _read(
+        file, _columns([column], by, all_columns), _time(time, no_time), reading, by or ()
+    )
+    note(table.attrs["reading"])
+    if by or all_columns:
+        wide = table.iloc[:, 0].unstack(0) if table.index.nlevels > 1 else table
+        return print_csv(wide.rename_axis("time"))
     # Fixed names, so that two files of the same series print the same.
     print_csv(table.set_axis(["value"], axis=1).rename_axis("time"))
-    note(_describe(table))
     try:
         _checked(table)
     except InputError as error:
@@ -174,30 +188,25 @@ def _time(time: str | None, no_time: bool) -> str | Literal[False] | None:
     return False if no_time else time
 
 
+def _columns(names: list[str | None], by: list[str] | None, every: bool) -> list[str | None]:
+    if every and (by or any(names)):
+        raise InputError("--all-columns contradicts --by, --column and --exog. Give one.")
+    return [] if every else names
+
+
 def _read(
-    file: Path, columns: Sequence[str | None], time: str | Literal[False] | None, options: tuple
+    file: Path, columns: Sequence[str | None], time: Any, options: tuple, by: Sequence[str] = ()
 ) -> "pd.DataFrame":
     from jaxbnp.io.options import Options
     from jaxbnp.io.reading import read_frame
 
-    return read_frame(file, columns, time, Options(*options))
+    return read_frame(file, columns, time, Options(*options), by)
 
 
 def _checked(table: "pd.DataFrame") -> Any:
     from jaxbnp.data.series import as_series
 
     return as_series(table.iloc[:, 0], table.iloc[:, 1:] if table.shape[1] > 1 else None)
-
-
-def _describe(table: "pd.DataFrame") -> str:
-    from jaxbnp.data.times import show
-
-    values, times = table.iloc[:, 0], table.index
-    span = f"by {times.name!r} from {show(times[0])} to {show(times[-1])}"
-    return (
-        f"Read {len(values):,} rows of {values.name!r}, {span if times.name else 'without times'}; "
-        f"{values.isna().sum():,} missing."
-    )
 
 
 def _parse_lags(text: str | None) -> int | list[int] | None:
@@ -213,12 +222,15 @@ def _parse_lags(text: str | None) -> int | list[int] | None:
     return lags if "," in text else lags[0]
 
 
-def _fitter(model: str, lags: int | list[int] | None, draws: int | None) -> Callable[..., Any]:
-    """`jaxbnp.auto` or `jaxbnp.fit`, waiting for the series."""
+def _fitter(model: str, lags: Any, draws: int | None, many: bool) -> Callable[..., Any]:
+    """`jaxbnp.auto`, `fit` or `fit_many`, waiting for the series."""
+    from jaxbnp.cli.batch import one_by_one
+
     if model == "auto":
         if isinstance(lags, list) or draws is not None:
             asked = "A list of lags" if isinstance(lags, list) else "--draws"
             raise InputError(f"{asked} needs one model. Name it with --model, such as density.")
-        return jaxbnp.auto if lags is None else partial(jaxbnp.auto, max_lags=lags)
+        auto = jaxbnp.auto if lags is None else partial(jaxbnp.auto, max_lags=lags)
+        return partial(one_by_one, auto) if many else auto
     chosen = getattr(jaxbnp, _MODELS[model])(**({} if lags is None else {"lags": lags}))
-    return partial(jaxbnp.fit, chosen, draws=draws)
+    return partial(jaxbnp.fit_many if many else jaxbnp.fit, chosen, draws=draws)

@@ -15,13 +15,17 @@ from jaxbnp.storage.files import check_destination
 if TYPE_CHECKING:
     import pandas as pd
 
-_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet", ".gz")
+PREVIEW_STEPS = 5
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".parquet", ".gz")
 
 
 def note(message: str) -> None:
-    """One line on standard error, without any control character that a file may have supplied."""
-    line = " ".join(message.split())
-    print("".join(c if c.isprintable() else repr(c)[1:-1] for c in line), file=sys.stderr)
+    print(printable(message), file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """One line, without any control character that a file may have supplied."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(text.split()))
 
 
 def print_csv(table: "pd.DataFrame") -> None:

@@ -1,16 +1,22 @@
 """Lists, arrays, pandas and Polars objects as one plain form: columns of floats."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxbnp.data.labels import as_times
+from jaxbnp.data.dates import date_parts, parse_dates
+from jaxbnp.data.labels import as_times, is_dated
 from jaxbnp.errors import InputError
 
 MAX_LENGTH = 1_000_000
+ACCOUNT = "reading"  # the key in pandas' attrs under which the readers say how a file was read
+_DATES = ("datetime64", "datetime", "date", "period")
+_NAMES = ("string", "categorical")
+_NUMBER = re.compile(r"\d*\.?\d*")
 
 
 class Columns(NamedTuple):
@@ -49,6 +55,20 @@ def as_numbers(values: Any, what: str) -> np.ndarray:
         raise InputError(f"{what} must be real numbers, not {values!r:.80}.") from None
 
 
+def split_frame(data: Any) -> dict[Hashable, Any]:
+    """The series of a frame by name: those of a long frame's names, or else its columns."""
+    if not isinstance(frame := _to_pandas(data, "The frame"), pd.DataFrame):
+        raise InputError(f"The frame must be pandas' or Polars', not a {type(data).__name__}.")
+    frame = _indexed(frame, "The frame")
+    texts = [name for name in frame if pd.api.types.infer_dtype(frame[name]) in _NAMES]
+    long = len(texts) == 1 and is_dated(frame.index) and frame.index.has_duplicates
+    by = "unique_id" if "unique_id" in frame else texts[0] if long else None
+    if by is None:
+        return dict(frame.items())
+    groups = frame.groupby(by, sort=False, dropna=False, observed=True)
+    return {name: rows.drop(columns=by) for name, rows in groups}
+
+
 def check_length(length: int, what: str) -> None:
     if length > MAX_LENGTH:
         raise InputError(
@@ -74,15 +94,44 @@ def _to_pandas(data: Any, what: str) -> Any:
     return data
 
 
-def _from_frame(frame: pd.DataFrame, what: str) -> Columns:
+def _indexed(frame: pd.DataFrame, what: str) -> pd.DataFrame:
+    """The frame on its column of times, if it has one: Polars and Prophet keep them so."""
     names = [str(name) for name in frame.columns]
     if len(set(names)) < len(names):
         raise InputError(f"{what} has two columns of the same name. Rename or drop one: {names}.")
-    kinds = ("datetime64", "datetime", "date", "period")
-    dated = [name for name in frame if pd.api.types.infer_dtype(frame[name]) in kinds]
-    if len(dated) == 1 and len(names) > 1:
-        # Polars has no index, so its dates come as a column.
-        frame = frame.set_index(dated[0])
+    if "unique_id" in frame.index.names:
+        frame = frame.reset_index()
+    dated = ["ds"] if "ds" in frame else [name for name in frame if _holds_dates(frame[name])]
+    if len(dated) != 1 or len(names) == 1:
+        return frame
+    frame = frame.set_index(dated[0])
+    if pd.api.types.infer_dtype(frame.index) in _NAMES and _holds_dates(frame.index.to_series()):
+        texts = [str(text).strip() for text in frame.index]
+        try:
+            times = parse_dates(texts, range(len(texts)), str(dated[0]), None, "Row")
+        except InputError as error:
+            cause = str(error).partition(". ")[0]
+            raise InputError(f"{what}: {cause}. Convert it with pandas.to_datetime.") from None
+        frame = frame.set_axis(times.rename(dated[0]))
+    return frame
+
+
+def _holds_dates(column: pd.Series) -> bool:
+    kind, first = pd.api.types.infer_dtype(column), "".join(map(str, column.dropna().iloc[:1]))
+    return kind in _DATES or (
+        kind in _NAMES and not _NUMBER.fullmatch(first) and bool(date_parts(first))
+    )
+
+
+def _from_frame(frame: pd.DataFrame, what: str) -> Columns:
+    frame = _indexed(frame, what)
+    if "unique_id" in frame:
+        if (count := frame["unique_id"].nunique(dropna=False)) > 1:
+            raise InputError(
+                f"{what} holds {count} series, by its column 'unique_id'. Pass it to fit_many, or "
+                "select one."
+            )
+        frame = frame.drop(columns="unique_id")
     values = np.empty(frame.shape)
     for position, (name, column) in enumerate(frame.items()):
         values[:, position] = _floats(column, f"Column {name!r} of {what}")

@@ -36,15 +36,22 @@ _MONTHS = {
 _CLOCK = re.compile(
     r"(?:^|[t ,_]+)(?P<hour>\d{1,2})"
     r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]m))"
-    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<utc>z|utc|gmt)? ?(?P<offset>[-+]\d\d(?::?\d\d)?)?$"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<utc>z|utc|gmt)? ?(?P<offset>[-+]\d\d(?::?\d\d)?)?"
+    r" ?\(?(?P<letters>[a-z]{2,3}t|mes?z|msk)?\)?$"
 )
+# Hours ahead of UTC. They are needed only where a column's letters change, as from CET to CEST.
+_ZONES = {"wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2}
+_ZONES |= {"eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8}
+_ZONES |= {"pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+_PACKED_CLOCK = re.compile(r"^(\d{4}([-/]?)\d\d\2\d\d)[t _](\d\d)(\d\d)?(\d\d)?(?= ?[a-z]*$)")
 _WEEKDAY = re.compile(r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b\.?,? ?")
-_QUARTER = re.compile(r"(\d{4})[-/. :]?q(?:tr)? ?([1-4])|q([1-4])[-/. ]*(\d{4})")
+_YEAR = r"(?:fy ?)?'?(\d{4}|\d\d)"
+_QUARTER = re.compile(rf"{_YEAR}[-/. :]?q(?:tr)? ?([1-4])|(?:q([1-4])|([1-4])q)[-/. ]*{_YEAR}")
 _WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)(?:-([1-7]))?")
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b|(?<=^\d{4}) ?m(?=\d)|[年月日]")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?", re.ASCII)
 _OPTION = "--date-order (date_order= in Python)"
-_YEAR_AFTER_CLOCK = re.compile(r"( \d\d:\d\d:\d\d(?: utc| gmt)?)( \d{4})$")
+_YEAR_AFTER_CLOCK = re.compile(r"( \d\d:\d\d:\d\d(?: [a-z]{3,4})?)( \d{4})$")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -55,7 +62,8 @@ class Parts(NamedTuple):
     orders: tuple[str, ...]  # those that its spelling allows; none for a time of day alone
     seconds: float = 0.0
     offset: int | None = None  # seconds ahead of UTC
-    quarter: bool = False
+    grain: str = "days"  # or "months" or "quarters"
+    letters: str | None = None  # of a time zone
 
 
 def month_number(name: str) -> int | None:
@@ -69,9 +77,10 @@ def date_parts(text: str) -> Parts | None:
         return None
     text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text).lower()).strip()
     text = _YEAR_AFTER_CLOCK.sub(r"\2\1", text)
+    text = _PACKED_CLOCK.sub(lambda m: f"{m[1]} {m[3]}:{m[4] or '00'}:{m[5] or '00'}", text)
     if quarter := _QUARTER.fullmatch(text):
-        year, number = int(quarter[1] or quarter[4]), int(quarter[2] or quarter[3])
-        return Parts((year, 3 * number - 2, 1), ("ymd",), quarter=True)
+        year, number = int(quarter[1] or quarter[5]), int(quarter[2] or quarter[3] or quarter[4])
+        return Parts((year, 3 * number - 2, 1), ("ymd",), grain="quarters")
     if week := _WEEK.fullmatch(text):
         try:
             day = datetime.date.fromisocalendar(int(week[1]), int(week[2]), int(week[3] or 1))
@@ -88,11 +97,13 @@ def date_parts(text: str) -> Parts | None:
         return None
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"] == "p")
-    offset = 0 if clock["utc"] else None
+    letters = None if clock["offset"] else clock["letters"]
+    offset = 0 if clock["utc"] else 3600 * _ZONES[letters] if letters in _ZONES else None
     if zone := clock["offset"]:
         minutes = zone[3:].lstrip(":") or "0"
         offset = 3600 * int(zone[:3]) + 60 * int(zone[0] + minutes)
-    return parts._replace(seconds=3600 * hour + 60 * minute + second, offset=offset)
+    seconds = 3600 * hour + 60 * minute + second
+    return parts._replace(seconds=seconds, offset=offset, letters=letters)
 
 
 def _day_parts(text: str) -> Parts | None:
@@ -108,14 +119,17 @@ def _day_parts(text: str) -> Parts | None:
         if month is None:
             return None
         if widths == "y" or (widths == "n" and digits[0] != tokens[0] and len(digits[0]) == 2):
-            return Parts((numbers[0], month, 1), ("ymd",))
+            return Parts((numbers[0], month, 1), ("ymd",), grain="months")
         if widths in ("yn", "ny", "nn"):
             year, day = numbers if widths == "yn" else numbers[::-1]
             return Parts((year, month, day), ("ymd",))
     elif len(tokens) == len(digits):
         if widths in ("yn", "ny") and re.search("[-/. ]", text):
             year, month = numbers if widths == "yn" else numbers[::-1]
-            return Parts((year, month, 1), ("ymd",))
+            return Parts((year, month, 1), ("ymd",), grain="months")
+        if re.fullmatch(r"[12]\d{3}[-/][0-3]\d\d", text):
+            date = datetime.date(numbers[0], 1, 1) + datetime.timedelta(numbers[1] - 1)
+            return Parts(date.timetuple()[:3], ("ymd",)) if date.year == numbers[0] else None
         orders = {"ynn": ("ymd",), "nny": ("dmy", "mdy"), "nnn": ("dmy", "mdy", "ymd")}
         if widths in orders and "," not in text:
             return Parts((numbers[0], numbers[1], numbers[2]), orders[widths])
@@ -127,12 +141,12 @@ def _day_parts(text: str) -> Parts | None:
 
 
 def parse_dates(
-    texts: Sequence[str], lines: Sequence[int], name: str, order: str | None
+    texts: Sequence[str], lines: Sequence[int], name: str, order: str | None, word: str = "Line"
 ) -> pd.Index:
     """One column as dates; as quarters or times of day if that is all it holds."""
 
     def fault(row: int, cause: str) -> InputError:
-        return InputError(f"Line {lines[row]}, column {name!r}: {texts[row]!r:.60} {cause}")
+        return InputError(f"{word} {lines[row]}, column {name!r}: {texts[row]!r:.60} {cause}")
 
     if all(map(_ISO.fullmatch, texts)):
         quick = pd.to_datetime(list(texts), format="ISO8601", errors="coerce")
@@ -147,6 +161,8 @@ def parse_dates(
             )
         if parts and (part.offset is None) != (parts[0].offset is None):
             raise fault(row, "differs from the first date in having a time zone. Use one style.")
+        if parts and part.offset is None and part.letters != parts[0].letters:
+            raise fault(row, "has an unknown time zone. Write its offset, such as +02:00.")
         parts.append(part)
     clock = np.rint([1e6 * part.seconds for part in parts]).astype("m8[us]")
     if not parts[0].orders:
@@ -179,6 +195,11 @@ def parse_dates(
             "is spelled unlike other dates of the column, and the dates are out of order: a "
             "spreadsheet may have swapped day and month in some. Write them all in one style.",
         )
+    # A spreadsheet may have turned some months into their first days, which is no mixture.
+    grains = {part.grain for part in parts}
+    if len(grains) > 1 and ("quarters" in grains or (dates.astype("M8[M]") != dates).any()):
+        row = next(row for row, part in enumerate(parts) if part.grain != parts[0].grain)
+        raise fault(row, f"mixes {parts[row].grain} with {parts[0].grain}. Keep one frequency.")
     if _lack_years(parts):
         raise fault(0, "has no year. Write the dates in full, like 2024-01-31.")
     return _index(dates, parts)
@@ -232,9 +253,10 @@ def _sorted(dates: np.ndarray) -> bool:
 
 def _index(dates: np.ndarray, parts: list[Parts]) -> pd.Index:
     index = pd.DatetimeIndex(dates)
-    if all(part.quarter for part in parts):
+    if parts[0].grain == "quarters":
         return index.to_period("Q")
-    if parts[0].offset is None:
+    # Letters such as CST stand for several zones. If they never change, the local time will do.
+    if parts[0].offset is None or (parts[0].letters and len({p.letters for p in parts}) == 1):
         return index
     offsets = np.array([part.offset for part in parts]).astype("m8[s]")
     if (offsets == offsets[0]).all() and abs(parts[0].offset) < 86_400:

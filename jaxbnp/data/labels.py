@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from jaxbnp.data.dates import date_parts, parse_dates
+from jaxbnp.data.stamps import read_stamps
 from jaxbnp.data.times import show
 from jaxbnp.errors import DataWarning, InputError, warn
 
 _TIME_NAME = re.compile(
     r"(?<![a-z])(years?|yr|time|timestamp|dates?|datetime|days?|weeks?|months?|quarters?|periods?"
-    r"|jahr|datum|zeit|ann[ée]e|año|anno|fecha)(?![a-z])|^(t|ds)$",
+    r"|jahr|datum|zeit|ann[ée]e|año|anno|fecha)(?![a-z])|^(t|ds|ts|step|epoch|unix)$",
     re.IGNORECASE,
 )
 
@@ -115,7 +116,7 @@ def _convert(index: pd.Index, what: str) -> pd.Index | None:
     if kind == "string":
         texts = [str(text) for text in index]
         if all(text.isdecimal() and text.isascii() for text in texts):
-            return _numeric(pd.Index([float(text) for text in texts]))
+            return _numeric(pd.Index([float(text) for text in texts], name=index.name))
         if date_parts(texts[0]) is None:
             return None
         try:
@@ -133,23 +134,6 @@ def _numeric(index: pd.Index) -> pd.Index:
     numbers = index.to_numpy(np.float64, na_value=np.nan)
     if not np.isfinite(numbers).all():
         return pd.Index(np.where(np.isfinite(numbers), numbers, np.nan))
-    if (numbers == np.rint(numbers)).all() and np.abs(numbers).max() < 2**62:
-        return _packed_dates(pd.Index(index.to_numpy(np.int64)))
-    if 1500 <= numbers.min() <= numbers.max() <= 2200:
-        # R writes the times of a monthly or quarterly series as fractions of a year.
-        for per_year, freq in ((4, "Q"), (12, "M")):
-            counts = (numbers - 1970) * per_year
-            steps = np.diff(np.unique(np.rint(counts)))
-            if np.abs(counts - np.rint(counts)).max() < 0.07 and 1 in steps:
-                return pd.PeriodIndex.from_ordinals(np.rint(counts).astype(np.int64), freq=freq)
-    return pd.Index(numbers)
-
-
-def _packed_dates(numbers: pd.Index) -> pd.Index:
-    """20240131 as a date and 202401 as a month, if all the numbers read that way."""
-    for scale, layout in ((10_000, "%Y%m%d"), (100, "%Y%m")):
-        if is_years(numbers // scale):
-            dates = pd.to_datetime(numbers.astype(str), format=layout, errors="coerce")
-            if not dates.hasnans and (scale > 100 or (numbers % 100 <= 12).all()):
-                return dates if scale > 100 else dates.to_period("M")
-    return numbers
+    times, layout = read_stamps(index, str(index.name or ""))
+    monthly = layout in ("YYYYMM", "YYYY.MM", "fractions of a year") and times.dtype.kind == "M"
+    return times.to_period("M") if monthly else times

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxbnp.data import covariates, labels
-from jaxbnp.data.columns import Columns, as_columns, check_length
+from jaxbnp.data.columns import ACCOUNT, Columns, as_columns, check_length
 from jaxbnp.data.stored_index import decode_index, encode_index
 from jaxbnp.data.times import Calendar, find_calendar, is_regular, show
 from jaxbnp.errors import DataWarning, InputError, check_count, warn
@@ -32,6 +32,7 @@ class Series:
     exog_names: tuple[str, ...]
     index: pd.Index
     calendar: Calendar | None = None  # None: whichever the index follows
+    account: str = ""  # how it was read, if from a file
 
     def future_index(self, steps: int) -> pd.Index:
         """The times of the next `steps` periods."""
@@ -118,7 +119,7 @@ class Series:
         if self.exog_names:  # netCDF takes a dimension of length 0 to be unlimited
             variables["exog"] = (("time", "covariate"), self.exog)
         about = {"name": self.name, "exog_names": self.exog_names, "index": index}
-        about["calendar"] = asdict(self._calendar)
+        about |= {"calendar": asdict(self._calendar), "account": self.account}
         return xarray.Dataset(variables, attrs={"series": json.dumps(about)})
 
     @classmethod
@@ -132,7 +133,8 @@ class Series:
             index = decode_index(np.array(dataset["tick"]), about["index"])
             rule = about["calendar"] | {"holidays": tuple(about["calendar"]["holidays"])}
             exog = exog.reshape(len(values), len(names))
-            return cls(values, exog, about["name"], names, index, Calendar(**rule))
+            account = about.get("account", "")
+            return cls(values, exog, about["name"], names, index, Calendar(**rule), account)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"The saved series is damaged ({error!r}). Fit it again.") from error
 
@@ -181,7 +183,8 @@ def as_series(y: Any, exog: Any = None) -> Series:
     calendar, index, positions = _lay_out(times, len(values))
     name = given.names[0] if given.names and given.names[0] else "y"
     values, rows = _spread(values[order], positions), _spread(rows[order], positions)
-    return Series(values, rows, name, names, index, calendar)
+    account = getattr(y, "attrs", {}).get(ACCOUNT, "")
+    return Series(values, rows, name, names, index, calendar, str(account))
 
 
 def _one_column(y: Any, what: str) -> Columns:

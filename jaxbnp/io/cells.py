@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
 from jaxbnp.data.dates import date_parts
-from jaxbnp.io.numbers import MISSING, looks_numeric
+from jaxbnp.io.numbers import MISSING, looks_numeric, nearly_numeric
 
 # A float was stored as a number, so its spelling is not in doubt. Everything else is text.
 Cell = str | float
@@ -18,6 +20,17 @@ _EXCEL_TEXT = re.compile(r"""="(.*)"|'([-+\d.][^']*)'?""")
 class Row(NamedTuple):
     line: int  # as an editor or a spreadsheet numbers it
     cells: list[Cell]
+
+    def at(self, place: int) -> Cell:
+        return self.cells[place] if place < len(self.cells) else ""
+
+    @property
+    def width(self) -> int:
+        return max((at for at, cell in enumerate(self.cells, 1) if cell != ""), default=0)
+
+    @property
+    def is_blank(self) -> bool:
+        return self.cells.count("") == len(self.cells)
 
 
 class Kind(Enum):
@@ -48,6 +61,22 @@ def kind_of(cell: Cell, missing: tuple[str, ...] = ()) -> Kind:
     if looks_numeric(cell):
         return Kind.NUMBER
     return Kind.DATE if date_parts(cell) else Kind.TEXT
+
+
+def loose_kind(cell: Cell, missing: tuple[str, ...] = ()) -> Kind:
+    """As `kind_of`, but "12 kg" counts as a number, so that it is not ignored."""
+    kind = kind_of(cell, missing)
+    return Kind.NUMBER if kind is Kind.TEXT and nearly_numeric(str(cell)) else kind
+
+
+def column_kind(cells: Sequence[Cell], missing: tuple[str, ...] = ()) -> Kind:
+    """What most of a column's cells hold."""
+    filled = [cell for cell in cells if cell != ""]
+    counts = Counter(loose_kind(cell, missing) for cell in filled[:: len(filled) // 500 + 1])
+    best = max((Kind.DATE, Kind.NUMBER), key=counts.__getitem__)
+    if counts[best] and counts[best] >= counts[Kind.TEXT] / 2:
+        return best
+    return Kind.TEXT if counts[Kind.TEXT] else Kind.EMPTY
 
 
 def as_text(cell: Cell) -> str:

@@ -6,154 +6,123 @@ A row is left out only if it cannot be data. One that might be stays in, and fai
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from jaxbnp.data.columns import check_length
 from jaxbnp.data.labels import is_time_name
 from jaxbnp.errors import InputError
-from jaxbnp.io.cells import Cell, Kind, Row, as_text, folded, kind_of
-from jaxbnp.io.numbers import nearly_numeric
+from jaxbnp.io.cells import Kind, Row, as_text, column_kind, folded, kind_of
 from jaxbnp.io.options import Options, option
+from jaxbnp.io.rows import VALUES, Shape, has_value, is_comment, is_heading, is_record
 from jaxbnp.io.table import Column, Table
 
-_SUMMARY = re.compile(
-    r"(grand |sub-?)?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count|st\.? ?dev"
-    r"|std|summe|gesamt|insgesamt|mittelwert|moyenne|totale|totaal|итого|合计|合計)\b",
-    re.IGNORECASE,
-)
 _UNIT = re.compile(r"[(\[].*[)\]]|\W*|[ymdhs/.: -]{6,}|units?", re.IGNORECASE)
-_BLANKS = (Kind.EMPTY, Kind.MISSING)
-
-
-def column_kind(cells: Sequence[Cell], missing: tuple[str, ...] = ()) -> Kind:
-    """What most of a column's cells hold. "12 kg" counts as a number, so that it is not ignored."""
-    filled = [cell for cell in cells if cell != ""]
-    counts = Counter(_loose_kind(cell, missing) for cell in filled[:: len(filled) // 500 + 1])
-    best = max((Kind.DATE, Kind.NUMBER), key=counts.__getitem__)
-    if counts[best] and counts[best] >= counts[Kind.TEXT] / 2:
-        return best
-    return Kind.TEXT if counts[Kind.TEXT] else Kind.EMPTY
-
-
-def _loose_kind(cell: Cell, missing: tuple[str, ...]) -> Kind:
-    kind = kind_of(cell, missing)
-    return Kind.NUMBER if kind is Kind.TEXT and nearly_numeric(str(cell)) else kind
-
-
-class _Shape:
-    """Which columns hold dates and numbers, and so what a row of data looks like."""
-
-    def __init__(self, rows: list[Row], missing: tuple[str, ...]) -> None:
-        self.missing = missing
-        sample = [row for row in rows if not _is_blank(row) and not _is_comment(row)]
-        sample = [row for row in sample[:: len(sample) // 500 + 1] if self._has_value(row)]
-        # A word that begins most rows is a label, even if it is "Total".
-        self.labelled = 2 * sum(map(_starts_with_summary, sample)) > len(sample)
-        self.kinds: dict[int, Kind] = {}
-        for at in range(max((len(row.cells) for row in sample), default=0)):
-            cells = [_at(row, at) for row in sample]
-            kind = column_kind(cells, missing)
-            # Columns that are mostly empty say little about where the table is.
-            if kind in (Kind.DATE, Kind.NUMBER) and 3 * cells.count("") <= 2 * len(cells):
-                self.kinds[at] = kind
-        dates = [at for at, kind in self.kinds.items() if kind is Kind.DATE]
-        self.key = min(dates or self.kinds, default=0)
-        self.others = [at for at in self.kinds if at != self.key]
-
-    def kind(self, row: Row, at: int) -> Kind:
-        return _loose_kind(_at(row, at), self.missing)
-
-    def _has_value(self, row: Row) -> bool:
-        return any(self.kind(row, at) in (Kind.DATE, Kind.NUMBER) for at in range(len(row.cells)))
-
-    def is_data(self, row: Row) -> bool:
-        """Whether the row is data beyond doubt: it has its key and, if it can, a value."""
-        if _is_comment(row) or self.is_summary(row):
-            return False
-        if self.kind(row, self.key) is not self.kinds[self.key]:
-            return False
-        return not self.others or any(self.kind(row, at) is self.kinds[at] for at in self.others)
-
-    def may_be_data(self, row: Row) -> bool:
-        """Whether the row could be data with a gap or a slip of the hand."""
-        if _is_comment(row) or self.is_summary(row):
-            return False
-        key, text = self.kind(row, self.key), as_text(_at(row, self.key))
-        valued = any(self.kind(row, at) is self.kinds[at] for at in self.others)
-        if key is Kind.TEXT:
-            wordy = len(re.findall(r"[^\W\d]", text)) > 8 or re.search(
-                r"\b(rows?|records?)\b", text
-            )
-            digits = len(re.findall(r"\d", text))
-            return digits >= 2 and not wordy and (valued or digits > len(text) / 2)
-        if key in _BLANKS:
-            kinds = {self.kind(row, at) for at in range(len(row.cells))}
-            return valued or (key is Kind.MISSING and Kind.TEXT not in kinds)
-        return True
-
-    def is_summary(self, row: Row) -> bool:
-        if self.kinds[self.key] is Kind.DATE and self.kind(row, self.key) is Kind.DATE:
-            return False
-        return not self.labelled and _starts_with_summary(row)
-
-    def is_doubtful(self, footer: Row, last: Row) -> bool:
-        """Whether a footer might be data after all: it has a number, or ends a bare column."""
-        if self.is_summary(footer) or _is_comment(footer):
-            return False
-        if not self.others and footer.line == last.line + 1:
-            return re.fullmatch(r"[^\s:]+( \S+)?", as_text(_at(footer, self.key))) is not None
-        return any(self.kind(footer, at) is Kind.NUMBER for at in self.kinds)
-
-    def named_columns(self, row: Row) -> int:
-        """How many of the columns of values the row could be naming."""
-        return sum(kind_of(_at(row, at)) not in _BLANKS for at in self.kinds)
 
 
 def find_table(
     rows: list[Row], options: Options, wanted: Sequence[str], delimiter: str | None = None
 ) -> Table:
     """The table in `rows`. The `wanted` column names help to find its header."""
-    if all(map(_is_blank, rows)):
+    if all(row.is_blank for row in rows):
         raise InputError("The file is empty. Export the data again.")
-    below = [row for row in rows if row.line > (options.header or 0)]
-    shape = _Shape(below, options.missing)
-    if not shape.kinds or not any(map(shape.is_data, below)):
+    wanted = [folded(name) for name in wanted]
+    below = _one_table([r for r in rows if r.line > (options.header or 0)], options, wanted)
+    shape = Shape(below, options.missing)
+    if not any(map(shape.is_data, below)):
         raise InputError(
             "The file has no rows of numbers. Check that it holds the data, or set "
             f"{option('delimiter')}."
         )
     start, end = _extent(below, shape)
+    width = max(row.width for row in below[start : min(end, start + 20)] if not is_comment(row))
     if options.header is None:
-        header, start = _find_header(below, start, shape, wanted)
+        header, start = _find_header(below, start, width, shape, wanted)
     else:
-        header = next((row for row in rows if row.line == options.header), None)
+        header = next((_uncommented(r, width) for r in rows if r.line == options.header), None)
     if header is not None:
         start = _first_below(header, below[:start], shape)
-    names = [as_text(cell) for cell in header.cells] if header else []
-    body = [
-        row
-        for row in below[start:end]
-        if not _is_comment(row) and not (header and row.cells == header.cells)
-    ]
+        start += _is_dashes(below[start], below[start + 1 : end], shape)
+    above = [row for row in rows if row.line < below[start].line and not row.is_blank]
+    # Pages and joined files repeat the titles and the header.
+    headings = {tuple(row.cells) for row in above if row == header or is_heading(row)}
+    body = [r for r in below[start:end] if not is_comment(r) and tuple(r.cells) not in headings]
     body = _without_spacers(body, several_columns=bool(shape.others) or delimiter is not None)
+    if all(row.is_blank for row in body):
+        raise InputError("The file has no rows of numbers below its header.")
     check_length(len(body), "The file")
-    names = _fit_names(names, body, delimiter)
+    names = [as_text(cell) for cell in header.cells] if header else []
     columns: list[Column] = []
-    for at, name in enumerate(names):
-        cells = [_at(row, at) for row in body]
+    for at, name in enumerate(_fit_names(names, body, delimiter)):
+        cells = [row.at(at) for row in body]
         if name or any(cell != "" for cell in cells):
-            columns.append(
-                Column(name, len(columns) + 1, column_kind(cells, options.missing), cells)
+            kind = column_kind(cells, options.missing)
+            columns.append(Column(name, len(columns) + 1, kind, cells))
+    blank = tuple(row.line for row in body if row.is_blank)
+    table = Table(columns, [row.line for row in body], delimiter, blank_lines=blank)
+    _account(table, rows, header, body[-1], shape)
+    if header is not None and options.header is None and _may_be_spoilt(above, shape, wanted):
+        table.doubts.append(
+            f"Line {above[-1].line} is taken for names or units, not for data. If it is data, "
+            f"correct it; if not, confirm the names with {option('header')}."
+        )
+    return table
+
+
+def check_widths(rows: list[Row], usual: int, delimiter: str | None) -> None:
+    """In delimited text, a row of the wrong width has its cells misplaced."""
+    ragged = len({len(row.cells) for row in rows}) > 1
+    for row in rows if delimiter is not None else ():
+        surplus = row.cells[usual:]
+        # A number split at its comma pushes a cell, perhaps an empty one, off the end.
+        split = delimiter == "," and surplus and ragged and _may_be_split(row)
+        short = delimiter == " " and len(row.cells) < usual
+        if split or short or any(kind_of(cell) is Kind.NUMBER for cell in surplus):
+            raise InputError(
+                f"Line {row.line} has {len(row.cells)} cells, but the table has {usual} "
+                f"columns. Put quotes round any cell that contains {delimiter!r}, or set "
+                f"{option('delimiter')} or {option('header')}."
             )
-    return Table(
-        columns,
-        [row.line for row in body],
-        delimiter,
-        blank_lines=tuple(row.line for row in body if _is_blank(row)),
-        left_out=tuple(row.line for row in below[end:] if shape.is_doubtful(row, body[-1])),
-    )
 
 
-def _extent(rows: list[Row], shape: _Shape) -> tuple[int, int]:
+def _one_table(rows: list[Row], options: Options, wanted: Sequence[str]) -> list[Row]:
+    """The rows of the first table, or of the one with the wanted columns.
+
+    Another begins at a new heading below data, if that follows an empty line or names columns.
+    """
+    shape, starts, seen = Shape(rows, options.missing), [0], set()
+    for at, row in enumerate(rows):
+        if is_comment(row) or not is_heading(row) or tuple(row.cells) in seen:
+            continue
+        seen.add(tuple(row.cells))
+        earlier = rows[max(starts[-1], at - 12) : at]
+        if sum(is_record(r) or shape.is_data(r) for r in earlier) > 2:
+            apart = rows[at - 1].is_blank or is_comment(rows[at - 1])
+            starts += [at] * (apart or [*map(kind_of, row.cells)].count(Kind.TEXT) > 1)
+
+    def merit(table: list[Row]) -> tuple[bool, int]:
+        names = {folded(as_text(cell)) for row in table[:99] for cell in row.cells}
+        return names >= set(wanted), min(sum(map(has_value, table[:99])), 5)
+
+    return max((rows[a:b] for a, b in pairwise([*starts, len(rows)])), key=merit)
+
+
+def _account(table: Table, rows: list[Row], header: Row | None, last: Row, shape: Shape) -> None:
+    """Name every line that is not in the table, with a warning if it might have been."""
+    read = {*table.lines, header.line if header else 0}
+    rest = [row for row in rows if row.line not in read and not row.is_blank]
+    above = [row for row in rest if row.line < table.lines[0]]
+    below = [row for row in rest if row.line > last.line]
+    within = [row for row in rest if table.lines[0] < row.line < last.line]
+    cure = f"That may be data. To read a second table, give its {option('header')}."
+    records = sum(is_record(row) or shape.is_data(row) for row in above)
+    table.leave_out([r.line for r in above], "above the table", cure * (records > 2))
+    joined = shape.kinds[shape.key] is Kind.NUMBER and not all(map(is_comment, within))
+    table.leave_out([r.line for r in within], "comments or repeated headings", cure * joined)
+    doubtful = any(shape.is_doubtful(row, last) for row in below)
+    table.leave_out([r.line for r in below], "below the table", cure * doubtful)
+
+
+def _extent(rows: list[Row], shape: Shape) -> tuple[int, int]:
     """From the first row of data to past the last, with the doubtful rows next to them."""
 
     def reach(positions: range) -> int:
@@ -161,7 +130,7 @@ def _extent(rows: list[Row], shape: _Shape) -> tuple[int, int]:
         for at in range(sure + positions.step, positions.stop, positions.step):
             if shape.may_be_data(rows[at]):
                 sure = at
-            elif not _is_blank(rows[at]) and not _is_comment(rows[at]):
+            elif not rows[at].is_blank and not is_comment(rows[at]):
                 break
         return sure
 
@@ -169,23 +138,26 @@ def _extent(rows: list[Row], shape: _Shape) -> tuple[int, int]:
 
 
 def _find_header(
-    rows: list[Row], start: int, shape: _Shape, wanted: Sequence[str]
+    rows: list[Row], start: int, width: int, shape: Shape, wanted: Sequence[str]
 ) -> tuple[Row | None, int]:
     """The row that names the columns, and the first row of data."""
     if _names_are_numbers(rows[start], shape):
         return rows[start], start + 1
-    above = [row for row in rows[:start] if not _is_blank(row)][-5:]
-    above = [_uncommented(row) for row in above if row is above[-1] or not _is_comment(row)]
-    folded_wanted = {folded(name) for name in wanted}
+    # A comment names the columns only if it has a name for each: one more or less shifts them.
+    above = [
+        _uncommented(row, width)
+        for row in rows[:start]
+        if not row.is_blank and (not is_comment(row) or _uncommented(row, width).width == width)
+    ][-5:]
 
     def merit(row: Row) -> tuple[bool, int, bool, bool, bool]:
         texts = [as_text(cell) for cell in row.cells]
-        key = as_text(_at(row, shape.key))
+        key = as_text(row.at(shape.key))
         return (
-            any(folded(text) in folded_wanted for text in texts),
+            any(folded(text) in wanted for text in texts),
             shape.named_columns(row),
             not any(kind_of(cell) is Kind.DATE for cell in row.cells),
-            not all(_UNIT.fullmatch(as_text(_at(row, at))) for at in shape.others or [shape.key]),
+            not all(_UNIT.fullmatch(as_text(row.at(at))) for at in shape.others or [shape.key]),
             bool(shape.others) and is_time_name(key),
         )
 
@@ -197,12 +169,12 @@ def _find_header(
     return header, start
 
 
-def _first_below(header: Row, rows: list[Row], shape: _Shape) -> int:
+def _first_below(header: Row, rows: list[Row], shape: Shape) -> int:
     """Between the header and the sure data, a row with a number is data with a spoilt key."""
     for at, row in enumerate(rows):
-        if row.line > header.line and not _is_comment(row):
-            valued = any(kind_of(_at(row, other)) is Kind.NUMBER for other in shape.others)
-            if valued or (not shape.others and re.search(r"\b\d", as_text(_at(row, shape.key)))):
+        if row.line > header.line and not is_comment(row):
+            valued = any(kind_of(row.at(other)) is Kind.NUMBER for other in shape.others)
+            if valued or (not shape.others and re.search(r"\b\d", as_text(row.at(shape.key)))):
                 return at
     return len(rows)
 
@@ -213,7 +185,28 @@ def _is_spoilt_value(row: Row, previous: Row) -> bool:
     return previous.line == row.line - 1 and " " not in name and bool(re.search(r" [\d.,]+$", text))
 
 
-def _names_are_numbers(row: Row, shape: _Shape) -> bool:
+def _may_be_spoilt(above: list[Row], shape: Shape, wanted: Sequence[str]) -> bool:
+    """Whether the line above the data could be its first row, with a word for a value or a time."""
+    key, row = as_text(above[-1].at(shape.key)), above[-1]
+    if (
+        is_comment(row)
+        or _UNIT.fullmatch(key)
+        or any(folded(as_text(c)) in wanted for c in row.cells)
+    ):
+        return False
+    if shape.others:
+        return not is_time_name(key) and all(kind_of(row.at(at)) in VALUES for at in shape.others)
+    return len(above) > 1 and above[-2].line == row.line - 1 and not is_comment(above[-2])
+
+
+def _is_dashes(row: Row, later: list[Row], shape: Shape) -> bool:
+    """Whether a first row of dashes says that there are no units, since no gap is marked so."""
+    marks = {row.at(at) for at in shape.kinds} - {""}
+    dashes = all(re.fullmatch("[-–—]+", as_text(mark)) for mark in marks)
+    return dashes and bool(later) and not any(other.at(shape.key) in marks for other in later)
+
+
+def _names_are_numbers(row: Row, shape: Shape) -> bool:
     """Whether a row that passes for data is a header: pandas calls an unnamed series 0."""
     texts = [as_text(cell) for cell in row.cells]
     return bool(shape.others) and texts[:1] == [""] and shape.key == 0 and texts[1:2] == ["0"]
@@ -221,31 +214,20 @@ def _names_are_numbers(row: Row, shape: _Shape) -> bool:
 
 def _without_spacers(body: list[Row], several_columns: bool) -> list[Row]:
     """Drop the empty lines that only space the rows out. Those that stay may be gaps."""
-    blank = [_is_blank(row) for row in body]
+    blank = [row.is_blank for row in body]
     if len(body) > 4 and all(blank[1::2]):
         return body[::2]
-    return [row for row in body if not (several_columns and len(row.cells) < 2 and _is_blank(row))]
+    return [row for row in body if not (several_columns and len(row.cells) < 2 and row.is_blank)]
 
 
 def _fit_names(names: list[str], body: list[Row], delimiter: str | None) -> list[str]:
-    """One name a column. In delimited text, a row of the wrong width has its cells misplaced."""
-    filled = [row for row in body if not _is_blank(row)]
+    """One name a column."""
+    filled = [row for row in body if not row.is_blank]
     widths = Counter(len(row.cells) for row in filled)
-    if delimiter is not None:
-        if names and list(widths) == [len(names) + 1] and _has_row_names(names, filled, delimiter):
-            names = ["", *names]
-        usual = len(names) if len(names) > 1 else widths.most_common(1)[0][0]
-        for row in filled:
-            surplus = row.cells[usual:]
-            # A number split at its comma pushes a cell, perhaps an empty one, off the end.
-            split = delimiter == "," and surplus and len(widths) > 1 and _may_be_split(row)
-            short = delimiter == " " and len(row.cells) < usual
-            if split or short or any(kind_of(cell) is Kind.NUMBER for cell in surplus):
-                raise InputError(
-                    f"Line {row.line} has {len(row.cells)} cells, but the table has {usual} "
-                    f"columns. Put quotes round any cell that contains {delimiter!r}, or set "
-                    f"{option('delimiter')} or {option('header')}."
-                )
+    longer = names and list(widths) == [len(names) + 1]
+    if delimiter is not None and longer and _has_row_names(names, filled, delimiter):
+        names = ["", *names]
+    check_widths(filled, len(names) if len(names) > 1 else widths.most_common(1)[0][0], delimiter)
     return names + [""] * (max(widths) - len(names))
 
 
@@ -262,27 +244,11 @@ def _may_be_split(row: Row) -> bool:
     return re.search(r"(^|,)\W?\d{1,3},\d+(\.\d+)?,", ",".join(map(str, row.cells))) is not None
 
 
-def _at(row: Row, at: int) -> Cell:
-    return row.cells[at] if at < len(row.cells) else ""
-
-
-def _starts_with_summary(row: Row) -> bool:
-    first = next((cell for cell in row.cells if cell != ""), "")
-    return isinstance(first, str) and _SUMMARY.match(first) is not None
-
-
-def _is_blank(row: Row) -> bool:
-    return row.cells.count("") == len(row.cells)
-
-
-def _is_comment(row: Row) -> bool:
-    first = _at(row, 0)
-    return isinstance(first, str) and first[:1] == "#" and not re.fullmatch(r"#[A-Z#/0!?]+", first)
-
-
-def _uncommented(row: Row) -> Row:
-    """NumPy writes its header as a comment."""
-    if not _is_comment(row):
+def _uncommented(row: Row, width: int) -> Row:
+    """NumPy writes its header as a comment. The # and a word like "Columns:" name no column."""
+    if not as_text(row.at(0)).startswith("#"):
         return row
-    first = str(row.cells[0]).lstrip("# ")
-    return Row(row.line, [first, *row.cells[1:]])
+    row = Row(row.line, [str(row.cells[0]).lstrip("# "), *row.cells[1:]])
+    while row.width > width and re.fullmatch(r"(\w+:)?", as_text(row.cells[0])):
+        del row.cells[0]
+    return row

@@ -15,7 +15,7 @@ MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "-nan", "nat", "null", "(null)", "none", "\\n"}
     | {"missing", "no data", "n/d", "n.d.", "k.a.", "(blank)", "?", ":", ".", "..", "...", "…"}
     | {"-", "--", "---", "–", "—", "#n/a", "#na", "#nv", "#n/d", "#div/0!", "#value!", "#ref!"}
-    | {"#num!", "#name?", "#null!"}
+    | {"#num!", "#name?", "#null!", "***", "****"}
 )
 UNCALCULATED = "=(not calculated)"
 _FLAGS = {"true": 1.0, "false": 0.0}

@@ -45,6 +45,8 @@ class Options:
 
 def option(name: str, *values: str) -> str:
     """An option as the command line and as Python spell it."""
+    if name == "no_time":
+        return "--no-time (time=False in Python)"
     flag = "--" + name.replace("_", "-")
     choices = " or ".join(f"{flag} {v if v.isalnum() else repr(v)}" for v in values) or flag
     return f"{choices} ({name}= in Python)"

@@ -7,20 +7,20 @@ import pandas as pd
 from jaxbnp.data.columns import check_length
 from jaxbnp.data.labels import as_times, is_default
 from jaxbnp.errors import InputError
-from jaxbnp.io.cells import Cell, Kind, clean
-from jaxbnp.io.layout import column_kind
+from jaxbnp.io.cells import Cell, Kind, clean, column_kind
 from jaxbnp.io.table import Column, Table
 
 
 def read_parquet(data: bytes) -> Table:
-    import pyarrow
     from pyarrow import parquet
 
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
         check_length(file.metadata.num_rows, "The file")
         frame = file.read(use_threads=False).to_pandas(use_threads=False)
-    except (pyarrow.ArrowException, OSError) as error:
+    except InputError:
+        raise
+    except Exception as error:  # damage surfaces as whatever Arrow or its JSON parser meets first
         raise InputError(f"The Parquet file is damaged ({error!s:.80}). Write it again.") from error
     named = [(str(name), frame.iloc[:, at]) for at, name in enumerate(frame.columns)]
     if not is_default(frame.index):

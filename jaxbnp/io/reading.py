@@ -1,28 +1,27 @@
-"""Choosing a table's columns and reading them as a series with its covariates."""
+"""Choosing a table's columns and reading them as series on their times."""
 
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from jaxbnp.data.times import show
+from jaxbnp.data.columns import ACCOUNT, MAX_LENGTH
 from jaxbnp.errors import DataWarning, InputError, warn
-from jaxbnp.io.cells import Kind, folded, kind_of
+from jaxbnp.io import doubts, time_column
+from jaxbnp.io.cells import Kind, folded
 from jaxbnp.io.numbers import parse_numbers, proven_decimal
 from jaxbnp.io.options import Options, option
 from jaxbnp.io.source import load_table
-from jaxbnp.io.table import Column, Table
-from jaxbnp.io.time_column import find_time, plain_numbers, read_times, with_finer_parts
+from jaxbnp.io.table import Column, Table, listed
 
 Name = str | int
 Time = Name | Literal[False] | None
 
+_CALENDAR = re.compile("(decimal.?)?(date|year)|quarter|month|week|(week)?day|hour")
 _ROW_NAMES = re.compile(r"|row ?(names?|numbers?)?|row\.names|index|id|obs|no\.?|#|unnamed: 0")
-_GAP_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999, 999.9, 9999, 9999.9, 99999)
 
 
 def read_series(
@@ -38,10 +37,10 @@ def read_series(
     encoding: str | None = None,
     missing: str | float | Sequence[str | float] = (),
 ) -> pd.Series:
-    """Read one series from a CSV, TSV, xlsx or Parquet file: floats, oldest first, NaN for gaps.
+    """Read one series from a text, workbook or Parquet file: floats, oldest first, NaN for gaps.
 
     Everything but `path` is needed only when the file leaves it open, and the `InputError` then
-    says which option to give.
+    says which option to give. `attrs["reading"]` of the result says how the file was read.
 
     Args:
         path: The file. Its format is told by its content.
@@ -55,60 +54,155 @@ def read_series(
         encoding: The code page of a text file that is not Unicode, such as "cp1251".
         missing: Further marks for a gap, such as -999.
     """
-    marks = missing if isinstance(missing, list | tuple | set) else [missing]
-    options = Options(
-        sheet, header, delimiter, decimal, date_order, encoding, tuple(map(str, marks))
-    )
+    marks = tuple(map(str, _several(missing)))
+    options = Options(sheet, header, delimiter, decimal, date_order, encoding, marks)
     return read_frame(path, [column], time, options).iloc[:, 0]
 
 
-def read_frame(
-    path: str | os.PathLike[str], columns: Sequence[Name | None], time: Time, options: Options
+def read_table(
+    path: str | os.PathLike[str],
+    column: Name | Sequence[Name] | None = None,
+    time: Time = None,
+    *,
+    by: Name | Sequence[Name] | None = None,
+    sheet: Name | None = None,
+    header: int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    missing: str | float | Sequence[str | float] = (),
 ) -> pd.DataFrame:
-    """Several columns of a file on their times. None stands for the only other numeric column."""
+    """Read many series from a file, as a frame with one column for each, ready for `fit_many`.
+
+    The other arguments are those of `read_series`.
+
+    Args:
+        column: The columns to read: by default, all that hold numbers. With `by`, the one column
+            of values.
+        by: In long form, the column that names the series of each row, or several that do.
+    """
+    marks = tuple(map(str, _several(missing)))
+    options = Options(sheet, header, delimiter, decimal, date_order, encoding, marks)
+    columns, by = _several(column), _several(by)
+    if by and len(columns) > 1:
+        raise InputError("With by, column must be the one column that holds the values.")
+    frame = read_frame(path, columns or [None] * bool(by), time, options, by)
+    if frame.index.nlevels == 1:
+        return frame
+    names, times = frame.index.unique(0), frame.index.unique(1)
+    if len(names) * len(times) > 50 * MAX_LENGTH:
+        raise InputError(
+            f"{len(names):,} series at {len(times):,} different times are too many for one table. "
+            "Split the file, or check that by names the series."
+        )
+    wide = frame.iloc[:, 0].unstack(0)[names].sort_index()
+    wide.attrs = frame.attrs
+    return wide
+
+
+def read_frame(
+    path: str | os.PathLike[str],
+    columns: Sequence[Name | None],
+    time: Time,
+    options: Options,
+    by: Sequence[Name] = (),
+) -> pd.DataFrame:
+    """Columns of a file on their times. None is the only other numeric column; no columns, all.
+
+    A long file's index has two levels: the names in the columns `by`, and the times.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the path of a file, not a {type(path).__name__}.")
-    wanted = [name for name in (*columns, time) if isinstance(name, str)]
+    wanted = [name for name in (*columns, time, *by) if isinstance(name, str)]
+    table = None
     try:
-        return _read(load_table(path, options, wanted), columns, time, options)
+        table = load_table(path, options, wanted)
+        if table.turned and by:  # the names have become those of the columns
+            columns, by = [name for name in columns if name is not None], ()
+        frame = _read(table, columns, time, by, options)
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
+        turned = ", with rows and columns swapped" if table and table.turned else ""
+        raise InputError(f"{os.fspath(path)}{turned}: {error}") from error.__cause__
+    for doubt in table.doubts:
+        warn(doubt, DataWarning)
+    frame.attrs[ACCOUNT] = " ".join([f"{os.path.basename(path)}:", *table.notes, *table.doubts])
+    return frame
 
 
-def _read(table: Table, names: Sequence[Name | None], time: Time, options: Options) -> pd.DataFrame:
-    if not table.lines:
+def _several(given: object) -> list:
+    return list(given) if isinstance(given, list | tuple | set) else [given] * (given is not None)
+
+
+def _read(
+    table: Table, names: Sequence[Name | None], time: Time, by: Sequence[Name], options: Options
+) -> pd.DataFrame:
+    if not table.lines or not table.columns:
         raise InputError("The file has no rows. Export the data again.")
-    if None in names and _runs_across(table):
+    if not any(names) and len(table.columns) > 4 and len(table.lines) < 3:
         raise InputError("The series seems to run across a row. Transpose it to run down a column.")
     named = {name: _lookup(table, name) for name in names if name is not None}
-    taken = list(named.values())
-    free = [column for column in table.columns if column not in taken]
-    if time is None:
-        timing = find_time(table, taken)
+    groups = [_lookup(table, name) for name in by]
+    taken = [*named.values(), *groups]
+    labels = np.array([" / ".join(own) for own in zip(*(c.texts for c in groups), strict=True)])
+    series = pd.factorize(labels)[0] if by else np.zeros(len(table.lines), int)
+    # What a column is for shows within one series.
+    one = table.take(np.flatnonzero(series == np.bincount(series).argmax())) if by else table
+    if time is None or time is False:
+        timing = {} if time is False else time_column.find_time(one, taken)
     else:
-        timing = [] if time is False else with_finer_parts(_lookup(table, time), free)
-    chosen = [_only_series(table, taken + timing) if n is None else named[n] for n in names]
-    used = chosen + timing
+        free = [column for column in one.columns if column not in taken]
+        timing = time_column.with_finer_parts(_lookup(one, time), free)
+    timing = {part: table.columns[table.columns.index(c)] for part, c in timing.items()}
+    numeric = _numeric(table, one, [*taken, *timing.values()])
+    chosen = [_only(numeric, table) if name is None else named[name] for name in names]
+    chosen = chosen or numeric or [_only(numeric, table)]
+    used = [*chosen, *timing.values(), *groups]
     if len(set(used)) < len(used):
         twice = next(column for column in used if used.count(column) > 1)
         raise InputError(f"Column {twice.label!r} is asked for twice. Give each column one role.")
 
-    # With times, an empty row is no more than spacing. Without them, it may hold a period's place.
-    keep = ~np.isin(table.lines, table.blank_lines if timing else ())
-    if timing and timing[0].cells[-1] == "" and _ends_in_total(chosen[0]):
-        keep[-1] = False
-    table, (chosen, timing) = _subset(table, keep, [chosen, timing])
-    index = read_times(timing, table, options) if timing else pd.RangeIndex(len(table.lines))
-    _check_distinct(index, table)
+    rows = _rows_of_data(table, timing, chosen[0], spaced=bool(timing or by))
+    if len(rows) < len(table.lines):
+        table, series, labels = table.take(rows), series[rows], labels[rows] if by else labels
+        chosen, timing = (
+            [c.take(rows) for c in chosen],
+            {p: c.take(rows) for p, c in timing.items()},
+        )
+    if "" in labels:
+        line = table.lines[list(labels).index("")]
+        raise InputError(f"Line {line} names no series in column {listed(groups)}. Fill it in.")
+    doubts.doubt_names(list(dict.fromkeys(labels.tolist())), table)
+    unused = [column for column in table.columns if column not in used]
+    if timing:
+        index, layout = time_column.read_times(timing, table, options)
+        index = time_column.across_clock_change(index, series, table)
+        doubts.check_distinct(index, series, unused, table)
+        when = f"The times are in {listed(timing.values())}{f' ({layout})' * bool(layout)}: "
+        when += f"{time_column.describe_times(index, series)}."
+    else:
+        index = pd.Index(pd.Series(series).groupby(series).cumcount().to_numpy())
+        index = index if by else pd.RangeIndex(len(series))
+        when = "There are no times, so the rows are taken in order, oldest first."
+        if time is None:
+            suspects = [c for c in one.columns if c not in (used if names else groups)]
+            doubts.check_order(suspects if len(one.columns) > 1 else [], one)
     values = np.column_stack([_numbers(column, table, options) for column in chosen])
-    labels = [column.name or ("y" if at == 0 else f"x{at}") for at, column in enumerate(chosen)]
-    _warn_of_doubts(table, chosen, dated=bool(timing))
-    return pd.DataFrame(values, index, labels).sort_index(kind="stable")
+    if np.isnan(values).all(axis=0).any():
+        empty = chosen[np.isnan(values).all(axis=0).argmax()]
+        raise InputError(f"Column {empty.label!r} has no values. Choose another, or fill it in.")
 
-
-def _runs_across(table: Table) -> bool:
-    dated = sum(Kind.DATE in (column.kind, kind_of(column.name)) for column in table.columns)
-    return len(table.columns) > max(len(table.lines), 4) and (len(table.lines) < 3 or dated > 4)
+    split = f", in {len(set(series))} series by {listed(groups)}" * bool(by)
+    gaps = np.isnan(values).sum()
+    table.notes[:0] = [
+        f"Read {len(values):,} rows of {listed(chosen)}{split}, with {gaps:,} missing.",
+        when,
+    ]
+    table.notes.extend([f"Not used: {listed(unused)}."] if unused else [])
+    frame = pd.DataFrame(values, index, _names(chosen, table, covariates=bool(names)))
+    if by:
+        frame = frame.set_index(pd.Index(labels, name=groups[0].label), append=True).swaplevel()
+    return frame.iloc[np.lexsort([index.argsort().argsort(), series])] if timing or by else frame
 
 
 def _lookup(table: Table, name: Name) -> Column:
@@ -123,73 +217,79 @@ def _lookup(table: Table, name: Name) -> Column:
     if not found:
         garbled = f" If they look garbled, set {option('encoding')}." * table.encoding_guessed
         raise InputError(
-            f"There is no column {text!r}. The columns are {_listed(table.columns)}.{garbled}"
+            f"There is no column {text!r}. The columns are {listed(table.columns)}.{garbled}"
         )
     return found[0]
 
 
-def _only_series(table: Table, taken: list[Column]) -> Column:
-    free = [column for column in table.columns if column not in taken]
-    numeric = [column for column in free if column.kind is Kind.NUMBER]
+def _numeric(table: Table, one: Table, taken: list[Column]) -> list[Column]:
+    """The columns that could be series. `one` has the rows of a single series."""
+    numeric = [c for c in table.columns if c.kind is Kind.NUMBER and c not in taken]
+    counters = [c for c in [*table.columns[:2], *one.columns[:2]] if _numbers_rows(c, table)]
+    counters += [column for column in numeric if _CALENDAR.fullmatch(folded(column.name))]
+    return [column for column in numeric if column not in counters] or numeric
+
+
+def _only(numeric: list[Column], table: Table) -> Column:
+    # A station's number is no series.
+    numeric = [c for c in numeric if len(set(c.cells)) > 1 or len(c.cells) < 5] or numeric
     if len(numeric) > 1:
-        numeric = [column for column in numeric if not _numbers_rows(column, table)] or numeric
-    if len(numeric) == 1:
-        return numeric[0]
+        raise InputError(
+            f"Several columns hold numbers: {listed(numeric)}. Choose one with {option('column')}."
+        )
     if not numeric:
         raise InputError(
-            f"No column holds numbers to use as the series. The columns are "
-            f"{_listed(table.columns)}."
+            f"No column holds numbers to use as a series. The columns are {listed(table.columns)}."
         )
-    raise InputError(
-        f"Several columns hold numbers: {_listed(numeric)}. Choose one with {option('column')}."
-    )
+    return numeric[0]
 
 
 def _numbers_rows(column: Column, table: Table) -> bool:
     """Whether the column only counts the rows, as R and pandas write by default."""
-    numbers = plain_numbers(column)
-    if column.position > 2 or not len(numbers) or (numbers % 1 != 0).any():
+    numbers = column.numbers if column.kind is Kind.NUMBER else pd.Index([])
+    if not len(numbers) or (numbers % 1 != 0).any():
         return False
     if numbers[0] in (0, 1) and (np.diff(numbers) == 1).all():
         return True
-    if (
-        column.position > 1
-        or not numbers.is_unique
-        or not _ROW_NAMES.fullmatch(folded(column.name))
-    ):
+    named_so = _ROW_NAMES.fullmatch(folded(column.name))
+    if column.position > 1 or not numbers.is_unique or not named_so:
         return False
     # Row numbers that were filtered or sorted. With no header, they could be a series.
     return bool(column.name) or any(other.name for other in table.columns)
 
 
+def _rows_of_data(
+    table: Table, timing: time_column.Timing, values: Column, spaced: bool
+) -> np.ndarray:
+    """All rows but spacing, a total, and coarser periods. Unless `spaced`, empty rows are gaps."""
+    lines, first = np.array(table.lines), next(iter(timing.values()), None)
+    keep = ~np.isin(lines, table.blank_lines if spaced else ())
+    if table.blank_lines and not spaced:
+        table.doubts.append(
+            f"{len(table.blank_lines)} empty row(s), the first on line {table.blank_lines[0]}, are "
+            "read as gaps. Delete them if no value is missing there."
+        )
+    if first is None:
+        if len(lines) > 5 and _ends_in_total(values):
+            table.doubts.append(
+                f"Line {lines[-1]} is the sum of the lines above. Delete it if it is a total."
+            )
+        return np.flatnonzero(keep)
+    if all(column.cells[-1] == "" for column in timing.values()) and _ends_in_total(values):
+        keep[-1] = False
+        table.leave_out(table.lines[-1:], "a total")
+    rows = np.flatnonzero(keep)
+    coarser, why = time_column.coarser_rows(first.take(rows))
+    table.leave_out(lines[rows[coarser]].tolist(), why, "To read those, save them on their own.")
+    return rows[~coarser]
+
+
 def _ends_in_total(values: Column) -> bool:
     if values.cells[-1] == "":
         return False
-    numbers = plain_numbers(values).to_numpy()
+    numbers = values.numbers.to_numpy()
     is_sum = np.isclose(numbers[:-1].sum(), numbers[-1:].sum(), rtol=1e-4)
     return bool(is_sum and np.count_nonzero(numbers) > 3)
-
-
-def _subset(
-    table: Table, keep: np.ndarray, groups: list[list[Column]]
-) -> tuple[Table, list[list[Column]]]:
-    if keep.all():
-        return table, groups
-    rows = np.flatnonzero(keep)
-    cut = {c: replace(c, cells=[c.cells[row] for row in rows], times=None) for c in table.columns}
-    table = replace(table, columns=list(cut.values()), lines=[table.lines[row] for row in rows])
-    return table, [[cut[column] for column in group] for group in groups]
-
-
-def _check_distinct(index: pd.Index, table: Table) -> None:
-    if index.has_duplicates:
-        time = index[index.duplicated()][0]
-        first, second = (table.lines[row] for row in np.flatnonzero(index == time)[:2])
-        raise InputError(
-            f"Lines {first} and {second} have duplicate times, {show(time)} in column "
-            f"{index.name!r}. Keep one row for each time, choose another column with "
-            f"{option('time')}, or ignore the times with --no-time (time=False)."
-        )
 
 
 def _numbers(column: Column, table: Table, options: Options) -> np.ndarray:
@@ -201,44 +301,22 @@ def _numbers(column: Column, table: Table, options: Options) -> np.ndarray:
     values = parse_numbers(
         column.cells, table.lines, column.label, decimal, table.delimiter, options.missing
     )
-    if np.isnan(values).all():
-        raise InputError(f"Column {column.label!r} has no values. Choose another, or fill it in.")
-    coded = np.isin(values, _GAP_CODES)
-    rest = values[~coded & ~np.isnan(values)]
-    if coded.any() and rest.size:
-        code = values[coded][0]
-        if not rest.min() - np.ptp(rest) / 2 <= code <= rest.max() + np.ptp(rest):
-            warn(
-                f"Line {table.lines[coded.argmax()]}, column {column.label!r}: {code:g} is read as "
-                f"a value. If it marks a gap, say so with {option('missing')}.",
-                DataWarning,
-            )
+    doubts.doubt_gap_codes(values, column, table)
     return values
 
 
-def _warn_of_doubts(table: Table, chosen: list[Column], dated: bool) -> None:
-    if table.blank_lines and not dated:
-        warn(
-            f"{len(table.blank_lines)} empty row(s), the first on line {table.blank_lines[0]}, are "
-            "read as gaps. Delete them if no value is missing there.",
-            DataWarning,
-        )
-    if not dated and len(table.lines) > 5 and _ends_in_total(chosen[0]):
-        warn(
-            f"Line {table.lines[-1]} is the sum of the lines above. Delete it if it is a total.",
-            DataWarning,
-        )
-    if table.left_out:
-        warn(f"Line {table.left_out[0]} is left out, as a footer below the table.", DataWarning)
+def _names(chosen: list[Column], table: Table, covariates: bool) -> list[str]:
     garbled = [column.name for column in chosen if not column.name.isascii()]
     if table.encoding_guessed and garbled:
-        warn(
+        table.doubts.append(
             f"The file is not Unicode, so its names are read as Western European: {garbled[0]!r}. "
-            f"If that looks wrong, set {option('encoding')}. The numbers are not affected.",
-            DataWarning,
+            f"If that looks wrong, set {option('encoding')}. The numbers are not affected."
         )
-
-
-def _listed(columns: list[Column]) -> str:
-    more = f" and {len(columns) - 12} more" if len(columns) > 12 else ""
-    return ", ".join(f"{column.label!r:.40}" for column in columns[:12]) + more
+    if covariates:
+        return [column.name or (f"x{at}" if at else "y") for at, column in enumerate(chosen)]
+    labels = [column.label for column in chosen]
+    if len(set(labels)) < len(labels):
+        raise InputError(
+            f"Several series are called {max(labels, key=labels.count)!r}. Rename one."
+        )
+    return labels

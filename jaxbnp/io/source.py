@@ -2,40 +2,38 @@
 
 import gzip
 import io
+import json
 import os
+import subprocess
+import sys
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 
 from jaxbnp.errors import InputError
-from jaxbnp.io.cells import Kind, Row, folded
-from jaxbnp.io.layout import find_table
+from jaxbnp.io import workbook
+from jaxbnp.io.across import find_any_table
+from jaxbnp.io.cells import Kind, Row, clean, folded
+from jaxbnp.io.numbers import UNCALCULATED
 from jaxbnp.io.options import Options, option
 from jaxbnp.io.parquet import read_parquet
-from jaxbnp.io.table import Table
+from jaxbnp.io.table import Table, listed
 from jaxbnp.io.text import decode, split_text
-from jaxbnp.io.workbook import read_sheets
 
 MAX_BYTES = 200_000_000
-
-_UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old .xls or an encrypted workbook. Save it as plain xlsx or CSV",
-    b"\x89HDF": "netCDF or HDF5, perhaps a saved fit, not a table. Give CSV, xlsx or Parquet",
-}
 
 
 def load_table(path: str | os.PathLike[str], options: Options, wanted: Sequence[str]) -> Table:
     data = _read_bytes(path)
-    for signature, what in _UNREADABLE.items():
-        if data.startswith(signature):
-            raise InputError(f"The file is {what}.")
-    if data.startswith(b"PK\x03\x04"):
-        return _choose_sheet(read_sheets(data, options.sheet), options, wanted)
+    if data.startswith(b"\x89HDF"):
+        raise InputError("The file is netCDF or HDF5, perhaps a saved fit. Give a table, as CSV.")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _choose_sheet(_read_sheets(data, options.sheet), options, wanted)
     if data.startswith(b"PAR1"):
         return read_parquet(data)
     text, guessed = decode(data, options.encoding)
     rows, delimiter = split_text(text, options)
-    return replace(find_table(rows, options, wanted, delimiter), encoding_guessed=guessed)
+    return replace(find_any_table(rows, options, wanted, delimiter), encoding_guessed=guessed)
 
 
 def _read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -56,11 +54,40 @@ def _read_bytes(path: str | os.PathLike[str]) -> bytes:
     return data
 
 
+def _read_sheets(data: bytes, sheet: str | int | None) -> dict[str, list[Row]]:
+    """The sheet that was asked for, or else every visible one."""
+    command = [sys.executable, "-P", workbook.__file__, UNCALCULATED]
+    done = subprocess.run(command, input=data, capture_output=True, check=False)
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").split("\nnote:")[0].strip().splitlines()
+        raise InputError(
+            f"The file is a damaged, encrypted or vast workbook, or another kind of archive "
+            f"({''.join(said[-1:]):.100}). Save its table as CSV."
+        )
+    pages = json.loads(done.stdout)
+    chosen = [page for page in pages if page[1]] or pages
+    if sheet is not None:
+        chosen = [page for page in pages if folded(page[0]) == folded(str(sheet))]
+        chosen = chosen or [page for n, page in enumerate(pages, 1) if str(n) == str(sheet)]
+        if not chosen:
+            titles = listed(page[0] for page in pages)
+            raise InputError(
+                f"There is no sheet {sheet!r}. Give {option('sheet')} one of {titles}."
+            )
+    return {
+        title: [
+            Row(line, [clean(cell) if isinstance(cell, str) else cell for cell in cells])
+            for line, cells in enumerate(rows, 1)
+        ]
+        for title, _, rows in chosen
+    }
+
+
 def _choose_sheet(sheets: dict[str, list[Row]], options: Options, wanted: Sequence[str]) -> Table:
     tables, errors = {}, []
     for title, rows in sheets.items():
         try:
-            tables[title] = find_table(rows, options, wanted)
+            tables[title] = find_any_table(rows, options, wanted)
         except InputError as error:
             errors.append((len(rows), error))
     if not tables:
@@ -70,10 +97,11 @@ def _choose_sheet(sheets: dict[str, list[Row]], options: Options, wanted: Sequen
         tables = {title: table for title, table in tables.items() if test(table)} or tables
     if len(tables) > 1:
         raise InputError(
-            f"Several sheets hold data: {', '.join(map(repr, tables))}. Choose one with "
-            f"{option('sheet')}."
+            f"Several sheets hold data: {listed(tables)}. Choose one with {option('sheet')}."
         )
-    return next(iter(tables.values()))
+    ((title, table),) = tables.items()
+    table.notes.insert(0, f"The sheet is {title!r}.")
+    return table
 
 
 def _has_series(table: Table) -> bool:

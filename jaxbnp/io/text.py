@@ -105,7 +105,8 @@ def _open_quote(line: int) -> InputError:
 
 def _find_delimiter(lines: list[str], decimal: str | None) -> str:
     """Each line votes for the delimiters that put most of its digits into numbers and dates."""
-    filled = [line for line in lines if line.strip() and not line.startswith("#")]
+    # A comment like "# year,flow" may be the header.
+    filled = [line for line in lines if re.match(r"#[^,]*(,\w[^,]*)+$|(?!#)\s*\S", line)]
     half = _SAMPLE_LINES // 2
     sample = [line[:2000] for line in filled[:half] + filled[half:][-half:]]
     candidates = [*(mark for mark in "\t;|," if mark in "".join(sample)), _NO_DELIMITER]
@@ -142,7 +143,9 @@ def _delimits_header(mark: str, sample: list[str]) -> bool:
 
 def _digits_in_values(line: str, delimiter: str) -> int:
     cells = (str(cell) for row in _rows([line], delimiter) for cell in row.cells)
-    values = (cell for cell in cells if kind_of(cell) in (Kind.NUMBER, Kind.DATE))
+    # Dates alone are no table, so "1995.5 12" is two cells.
+    kinds = [Kind.NUMBER] + [Kind.DATE] * (delimiter != _NO_DELIMITER)
+    values = (cell for cell in cells if kind_of(cell) in kinds)
     return sum(letter.isdigit() for cell in values for letter in cell)
 
 
@@ -161,12 +164,13 @@ def _commas_are_in_numbers(sample: list[str], decimal: str | None) -> bool:
     if decimal is not None:
         return all(parse_number(line, decimal) is not None for line in numeric)
     header = lines[: lines.index(numeric[0])]
-    if header:
-        return "," not in header[-1]
-    if len(Counter(line.count(",") for line in numeric)) > 1:
+    firsts = [float(re.sub(r",.*|\D", "", line) or 0) for line in numeric[:50]]
+    counting = all(abs(first - firsts[0]) == row for row, first in enumerate(firsts))
+    if header and "," in header[-1]:
+        return False
+    if (header and not (counting and len(firsts) > 5)) or len({n.count(",") for n in numeric}) > 1:
         return True
-    firsts = [float(line.split(",")[0].replace(".", "") or 0) for line in numeric[:50]]
-    if all(abs(first - firsts[0]) == row for row, first in enumerate(firsts)):
+    if counting and not header:
         return False  # years or row numbers
     raise InputError(
         f"Lines like {numeric[0]!r} are ambiguous: one number or several columns. Say which with "

@@ -1,189 +1,304 @@
 """Which columns of a table tell the time, and the times that they tell."""
 
 import re
+from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from jaxbnp.data.dates import date_parts, month_number, parse_dates
-from jaxbnp.data.labels import as_times, is_time_name, is_years
-from jaxbnp.errors import DataWarning, InputError, warn
-from jaxbnp.io.cells import Kind, as_text, folded
+from jaxbnp.data.labels import is_time_name, is_years
+from jaxbnp.data.stamps import SERIAL, clock_times, evenness, in_month, in_year, read_stamps
+from jaxbnp.data.times import find_calendar, show
+from jaxbnp.errors import InputError
+from jaxbnp.io.cells import Kind, folded
 from jaxbnp.io.numbers import MISSING, parse_number, parse_numbers, proven_decimal
 from jaxbnp.io.options import Options, option
-from jaxbnp.io.table import Column, Table
+from jaxbnp.io.table import Column, Table, listed
 
-_PARTS = {
-    "year": "year|yr|yyyy|jahr|ann[ée]e|año|anno",
-    "quarter": "quarter|qtr|quartal",
-    "month": "month|mon?|monat|mois|mes",
-    "day": "day|dy|tag|jour|d[ií]a",
-    "hour": "hour|hr|stunde|heure|hora",
-    "minute": "minute",
+# The columns that tell the time together, by their part in it, the coarsest first.
+Timing = dict[str, Column]
+
+# A part's names; the greatest counts, which give it away under any name; the parts that divide it.
+_PARTS: dict[str, tuple[str, tuple[int, ...], tuple[str, ...]]] = {
+    "time": ("", (), ("clock", "day", "hour")),
+    "year": (
+        "year|yr|yy|yyyy|jahr|jaar|ann[ée]e|a[ñn]o|anno",
+        (),
+        ("month", "day of year", "week", "quarter"),
+    ),
+    "quarter": ("quarter|qtr|qu?|quartal|trimestre", (4,), ()),
+    "month": ("month|mon?|mm?|mn|mth|monat|maand|mois|m[eê]se?", (12,), ("day",)),
+    "week": (r"\w*week|wk?|ww|kw|woche|semaine|semana", (52, 53), ()),
+    "day of year": (r"doy|ddd|[yj]day|day ?of ?year|julian\w*", (365, 366), ("clock", "hour")),
+    "day": ("day|d[dya]?|tag|dag|jour|d[ií]a|giorno", (30, 31), ("clock", "hour")),
+    "clock": ("time|hh?mm|hrmn|hhmmss|zeit|uhrzeit", (2300, 2330, 2345, 2350, 2400), ()),
+    "hour": ("hour|hr|hh|stunde|heure|hora", (23, 24), ("minute",)),
+    "minute": ("minute|min|m[imn]", (59,), ("second",)),
+    "second": ("second|sec|ss", (59,), ()),
 }
-_MONTH_WITH_POINT = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d|(19|20)\d\d\.(0[1-9]|1[0-2])")
-_DATE_NAME = re.compile(r"dat(e|um)|fecha|time|zeit|^(day|week|month|period|ds)$", re.IGNORECASE)
+_GRAINS = ("months", "quarters", "years")
+_DIGITS = str.maketrans("123456789", "0" * 9)
+# One zone for each rule by which clocks commonly change.
+_ZONES = "Europe/Berlin Europe/London Europe/Athens America/New_York Australia/Sydney NZ"
 
 
-def find_time(table: Table, taken: list[Column]) -> list[Column]:
-    """The column of times, or the columns that tell the time together. Empty if there is none."""
+def find_time(table: Table, taken: list[Column]) -> Timing:
+    """The columns that tell the time. Empty if there are none."""
     free = [column for column in table.columns if column not in taken]
     dated = [column for column in free if column.kind is Kind.DATE]
-    if len(dated) > 1:
-        # A stamp such as the day of the export is the same on every row.
-        dated = [c for c in dated if len(set(c.cells) - {""}) > 1] or dated
-    days = [column for column in dated if not _is_clock(column)]
+    # A stamp such as the day of the export is the same on every row.
+    days = [c for c in dated if not is_clock(c) and len(set(c.cells) - {""}) > 1]
     if len(days) > 1:
         raise InputError(
-            f"Several columns hold dates: {', '.join(repr(c.label) for c in days)}. Choose one "
-            f"with {option('time')}."
+            f"Several columns hold dates: {listed(days)}. Choose one with {option('time')}."
         )
-    for column in days or [c for c in free if _part(c) == "year" and c.kind is Kind.NUMBER]:
-        return with_finer_parts(column, free)
-    if dated:
-        return dated[:1]
     numeric = [column for column in table.columns if column.kind is Kind.NUMBER]
+    years = [c for c in numeric if c in free and re.fullmatch(_PARTS["year"][0], folded(c.name))]
+    for column in days or years or sorted(dated, key=is_clock):
+        return with_finer_parts(column, free)
     for column in free:
-        named = is_time_name(column.name)
-        clue = r"\d\d" if named else r"^\d{1,4}([-/.])\d\d?\1\d\d"
-        if column.kind is Kind.TEXT and re.search(clue, as_text(column.cells[0])):
-            return [column]  # meant as times: better an error than an undated series
-        if column in numeric and len(numeric) > 1:
-            numbers = plain_numbers(column)
-            ordered = numbers.is_unique and (
-                numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
-            )
-            if named and (
-                ordered
-                or _months_with_points(column)
-                or re.fullmatch("date|datum|timestamp", folded(column.name))
+        clue = r"\d\d" if is_time_name(column.name) else r"^\d{1,4}([-/.])\d\d?\1\d\d"
+        if column.kind is Kind.TEXT and re.search(clue, column.texts[0]):
+            return {"time": column}  # meant as times: better an error than an undated series
+        if column.kind is Kind.NUMBER and len(numeric) > 1:
+            timing = with_finer_parts(column, free)
+            if "year" in timing or _counts_time(
+                column, first=column is next(c for c in numeric if c in free)
             ):
-                return [column]
-            if ordered and column is numeric[0] and _is_calendar(numbers):
-                return [column]
-    return []
+                return timing
+    return {}
 
 
-def with_finer_parts(column: Column, others: list[Column]) -> list[Column]:
-    """A column of years or days, then those that divide it: months, days, the time of day."""
-    parts = {_part(other): other for other in others if other is not column}
-    clocks = [other for other in others if other is not column and _is_clock(other)]
-    filled = [cell for cell in column.cells if cell != ""]
-    if len(set(filled)) == len(column.cells) or _is_clock(column):
-        return [column]
-    chosen = [column]
-    if _part(column) == "year" and column.kind is Kind.NUMBER:
-        if "month" not in parts:
-            return [column, parts["quarter"]] if "quarter" in parts else [column]
-        chosen += [parts[part] for part in ("month", "day") if part in parts]
-    if clocks:
-        return [*chosen, clocks[0]]
-    return chosen + [parts[part] for part in ("hour", "minute") if part in parts]
+def with_finer_parts(column: Column, others: list[Column]) -> Timing:
+    """A column of years or dates, with those that divide it best: months, days, time of day."""
+    yearly = column.kind is Kind.NUMBER and (_is_named(column, "year") or _holds_years(column))
+    if _distinct({"time": column}) == len(column.cells) or is_clock(column):
+        return {"time": column}
+    best = max(_chains({"year" if yearly else "time": column}, others), key=_distinct)
+    return best if len(best) > 1 else {"time": column}
 
 
-def read_times(columns: list[Column], table: Table, options: Options) -> pd.Index:
-    """The time of each row."""
-    first, *finer = columns
-    for column in columns:
-        for line, cell in zip(table.lines, column.cells, strict=True):
-            if isinstance(cell, str) and cell.lower() in MISSING:
+def is_clock(column: Column) -> bool:
+    parts = date_parts(next(filter(None, column.texts), "")) if column.kind is Kind.DATE else None
+    return parts is not None and not parts.orders
+
+
+def coarser_rows(column: Column) -> tuple[np.ndarray, str]:
+    """The rows of years or quarters among finer periods, as agencies list them; and what is so."""
+    shapes = [text.translate(_DIGITS) for text in column.texts]
+    grains = {s: _grain(text) for s, text in dict(zip(shapes, column.texts, strict=True)).items()}
+    counts = Counter(grains[shape] for shape in shapes)
+    found = [grain for grain in _GRAINS if grain in counts]
+    if len(found) < max(len(counts), 2) or counts[found[0]] < max(counts.values()):
+        return np.zeros(len(shapes), bool), ""
+    coarser = np.array([grains[shape] != found[0] for shape in shapes])
+    return coarser, f"they hold {' and '.join(found[1:])}, and the rest {found[0]}"
+
+
+def read_times(timing: Timing, table: Table, options: Options) -> tuple[pd.Index, str]:
+    """The time of each row, and the name of its layout if it was written as a number."""
+    (part, first), *finer = timing.items()
+    if finer:  # people write a year or a date only where it changes
+        written = [row * (cell != "") for row, cell in enumerate(first.cells)]
+        first = first.take(np.maximum.accumulate(written))
+    for column in (first, *(column for _, column in finer)):
+        for line, text in zip(table.lines, column.texts, strict=True):
+            if text.lower() in MISSING:
                 raise InputError(
                     f"Line {line} has no time in column {column.label!r}. Fill it in, or delete "
                     "the row if it is not data."
                 )
-    if finer and _part(first) == "year" and first.kind is Kind.NUMBER:
-        calendar = [c for c in finer if _part(c) in ("quarter", "month", "day")]
-        finer = [column for column in finer if column not in calendar]
-        times = parse_dates(_joined([first, *calendar]), table.lines, first.label, None)
-    else:
-        times = _single(first, table, options)
-    for column in finer:
-        if _is_clock(column):
-            times = times + _single(column, table, options)
+    times, layout = (pd.Index([]), "") if part == "year" else _single(first, table, options)
+    if finer and part == "time" and not isinstance(times, pd.DatetimeIndex):
+        return times.rename(first.name or "time"), layout
+    for part, column in finer:
+        if is_clock(column):
+            times = times + _single(column, table, options)[0]
+        elif "year" in timing and column is finer[0][1]:
+            years = _counts(first)
+            years = np.where(years < 100, years + np.where(years < 50, 2000, 1900), years)
+            times = in_year(years, _counts(column), part)
+        elif part == "day":
+            times = in_month(times, _counts(column)).where(times.day == 1)
         else:
-            counts = parse_numbers(column.cells, table.lines, column.label, ".", table.delimiter)
-            times = times + pd.to_timedelta(counts, unit=_part(column))
-    return times.rename(first.name or "time")
+            times = times + _into_the_day(_counts(column), part)
+        if times.hasnans:
+            row, kind = int(times.isna().argmax()), {"week": "ISO week", "clock": "time"}
+            raise InputError(
+                f"Line {table.lines[row]}, column {column.label!r}: {column.texts[row]!r:.40} is "
+                f"no {kind.get(part, part)} of {first.texts[row]:.40}. Correct it, or give "
+                f"{option('no_time')}."
+            )
+    return times.rename(first.name or "time"), layout
 
 
-def plain_numbers(column: Column) -> pd.Index:
-    """The numbers of a column on a quick reading, enough to tell what it is for."""
-    decimal = proven_decimal(column.cells) or "."
-    numbers = [
-        parse_number(cell, decimal) if isinstance(cell, str) else cell
-        for cell in column.cells
-        if cell != ""
-    ]
-    return pd.Index(numbers, dtype=float).dropna()
-
-
-def _single(column: Column, table: Table, options: Options) -> pd.Index:
-    if column.times is not None:
-        return column.times
-    texts = [as_text(cell) for cell in column.cells]
-    if len(texts) > 1 and all(map(_spans_two_years, texts)):
-        return pd.Index([int(text[:4]) for text in texts])
-    if column.kind is not Kind.NUMBER or _months_with_points(column):
-        return parse_dates(texts, table.lines, column.label, options.date_order)
-    decimal = options.decimal or proven_decimal(column.cells)
-    numbers = parse_numbers(column.cells, table.lines, column.label, decimal, table.delimiter)
-    times = as_times(pd.Index(numbers), "The file")
-    if isinstance(times, pd.PeriodIndex) and times.freqstr == "M":
-        return times.to_timestamp().as_unit("us")
-    if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+def across_clock_change(times: pd.Index, series: np.ndarray, table: Table) -> pd.Index:
+    """Local times that repeat only as clocks go back, in a zone whose clocks do so then."""
+    keys = pd.MultiIndex.from_arrays([series, times])
+    if not isinstance(times, pd.DatetimeIndex) or times.tz is not None or keys.is_unique:
         return times
-    low, high = numbers.min(), numbers.max()
-    for unit, scale in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
-        if 3e8 * scale <= low <= high <= 5e9 * scale:
-            return pd.to_datetime(times, unit=unit, utc=True).as_unit("us")
-    if 10_000 <= low <= high <= 80_000 and _DATE_NAME.search(column.name):
-        seconds = np.rint(numbers * 86_400).astype("m8[s]")
-        dates = pd.DatetimeIndex(np.datetime64("1899-12-30") + seconds).as_unit("us")
-        warn(
-            f"Column {column.label!r} holds numbers, which are read as spreadsheet dates: "
-            f"{texts[0]} is {dates[0].date()}. If that is wrong, format them as dates.",
-            DataWarning,
-        )
-        return dates
+    summer = ~keys.duplicated("first" if times[0] <= times[-1] else "last")
+    for zone in _ZONES.split() if times.year.min() >= 1970 and times.year.max() < 2200 else ():
+        local = times.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
+        if not local.hasnans and pd.MultiIndex.from_arrays([series, local]).is_unique:
+            table.doubts.append(
+                f"The clocks go back at {times[keys.duplicated()][0]}, so the times are given the "
+                f"time zone {zone}, where they do so then. If its offset from UTC is wrong, write "
+                "the times with theirs."
+            )
+            return local
     return times
 
 
-def _joined(columns: list[Column]) -> list[str]:
-    """Year, and quarter or month and day, as the text of one date."""
-    texts = []
-    for year, second, *day in zip(*(map(as_text, c.cells) for c in columns), strict=True):
-        if _part(columns[1]) == "quarter":
-            texts.append(f"{year} Q{second.upper().removeprefix('Q')}")
-        else:
-            texts.append("-".join([year, str(month_number(second) or second.lstrip("M")), *day]))
-    return texts
+def describe_times(times: pd.Index, series: np.ndarray) -> str:
+    """The span, order and frequency of times as the file has them, and the periods they skip."""
+    span = f"from {show(times.min())} to {show(times.max())}"
+    longest = times[series == np.bincount(series).argmax()]
+    order = "newest first" if longest.is_monotonic_decreasing else "in no order"
+    order = "oldest first" if longest.is_monotonic_increasing else f"{order} (now sorted)"
+    try:
+        calendar = find_calendar(longest := longest.sort_values())
+        skipped = int(calendar.positions(longest)[-1]) + 1 - len(longest)
+    except InputError:
+        return f"{span}, {order}, not evenly spaced"
+    step = calendar.describe(longest).removeprefix("1 ")
+    step = step.replace("unit", "year" if is_years(times) else "step")
+    where = " in the longest series" * bool(series.any())
+    return f"{span}, {order}, every {step}, with {skipped:,} period(s) absent{where}"
 
 
-def _is_calendar(numbers: pd.Index) -> bool:
-    """Whether numbers under no telling name are still plainly years, or dates like 20240131."""
-    times = as_times(numbers, "The file") if len(numbers) > 2 else None
-    if times is None or isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
-        return times is not None
-    return is_years(times) and np.median(np.abs(np.diff(times))) == 1
+def _chains(timing: Timing, others: list[Column]) -> Iterator[Timing]:
+    """Each way to carry on dividing the time, as far as the columns go."""
+    part, last = list(timing.items())[-1]
+    free = [column for column in others if column not in timing.values()]
+    beside = [column for column in free if column.position == last.position + 1]
+    for finer in _PARTS[part][2]:
+        if part == "time" and finer == "day" and _grain(last.texts[0]) != "months":
+            continue
+        found = [column for column in free if _is_named(column, finer)]
+        if _distinct(timing) == len(last.cells):  # with no need of it, "min" is rather a minimum
+            found = [c for c in found if is_clock(c) or len(c.name) > 3 or finer == "day"]
+        elif not found:
+            found = [column for column in beside if _counts_like(column, finer)]
+        for column in sorted(found, key=lambda column: not is_clock(column))[:1]:
+            yield from _chains(timing | {finer: column}, others)
+    yield timing
+
+
+def _distinct(timing: Timing) -> int:
+    return len(set(zip(*(column.cells for column in timing.values()), strict=True)))
+
+
+def _is_named(column: Column, part: str) -> bool:
+    """Whether its name says that the column is this part, or a cell such as Q1 or May does."""
+    if column.kind is Kind.DATE:
+        return part == "clock" and is_clock(column)
+    name = re.sub(r"[\W_]+|\(.*\)", " ", folded(column.name)).strip()
+    if column.kind is Kind.TEXT:
+        name = "month" if month_number(column.texts[0]) else name
+        name = word[1] if (word := re.fullmatch(r"(\w+?) ?\d+", column.texts[0].lower())) else name
+        if np.isnan(_count(column.texts[0])):
+            return False
+    elif len(name) < 2 or (part not in ("clock", "hour", "second") and (column.numbers % 1).any()):
+        return False  # a depth h, or rain in mm
+    if part == "day of year" and _is_named(column, "day"):
+        return column.numbers.max() > 31
+    around = r"((obs|ref|local|utc|calendar|fiscal|iso|epi|mmwr) ?)?(%s)( (no|num|number|utc))?"
+    return re.fullmatch(around % _PARTS[part][0], name) is not None
+
+
+def _counts_like(column: Column, part: str) -> bool:
+    """Whether the numbers run round, step by step, as this part's do."""
+    numbers = column.numbers
+    if len(numbers) < 3 or numbers.max() not in _PARTS[part][1] or (numbers % 1).any():
+        return False
+    return np.mean(np.abs(np.diff(pd.factorize(numbers, sort=True)[0])) <= 1) > 0.6
+
+
+def _holds_years(column: Column) -> bool:
+    numbers = column.numbers
+    return 1500 <= numbers.min() <= numbers.max() <= 2200 and not (numbers % 1).any()
+
+
+def _counts_time(column: Column, first: bool) -> bool:
+    """Whether a column of numbers is times, by its name, its order and its spacing."""
+    coarser = coarser_rows(column)[0]
+    numbers = (column.take(np.flatnonzero(~coarser)) if coarser.any() else column).numbers
+    named = is_time_name(column.name)
+    times, layout = read_stamps(numbers, column.name, in_file=True)
+    ordered = numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
+    even = len(numbers) > 2 and evenness(times) > 0.6
+    if named and re.fullmatch("date|datum|timestamp", folded(column.name)):
+        return True
+    if layout:
+        return named or even or (first and ordered and len(numbers) > 2 and layout[0] == "Y")
+    if named:
+        return numbers.is_unique and (ordered or (even and len(numbers) > 5))
+    return first and is_years(times) and even and numbers.is_unique and ordered
+
+
+def _single(column: Column, table: Table, options: Options) -> tuple[pd.Index, str]:
+    if column.times is not None:
+        return column.times, ""
+    texts = column.texts
+    if len(texts) > 1 and all(map(_spans_two_years, texts)):
+        return pd.Index([int(text[:4]) for text in texts]), "the first of two years"
+    if column.kind is not Kind.NUMBER:
+        return parse_dates(texts, table.lines, column.label, options.date_order), ""
+    decimal = proven_decimal(column.cells) or options.decimal
+    numbers = parse_numbers(column.cells, table.lines, column.label, decimal, table.delimiter)
+    times, layout = read_stamps(pd.Index(numbers), column.name, in_file=True)
+    if layout == SERIAL:
+        table.doubts.append(
+            f"Column {column.label!r} holds numbers, which are read as {SERIAL}: {texts[0]} is "
+            f"{times[0].date()}. If that is wrong, format them as dates."
+        )
+    packed = r"(19|20)\d\d(\d{2,4}|\.\d\d?)|\d\d?[0-3]\d(19|20)\d\d"
+    if not layout and all(re.fullmatch(packed, text) for text in texts):
+        steps = np.diff(np.unique(numbers))
+        if steps.size and steps.max() > 20 * steps.min():
+            raise InputError(
+                f"Column {column.label!r} looks like dates, but no one layout fits them all, from "
+                f"{texts[0]} to {texts[-1]}. Write them like 2024-01-31, or give "
+                f"{option('no_time')}."
+            )
+    return times, layout
+
+
+def _count(text: str) -> float:
+    """The number in 5, M05, Q1 or May."""
+    digits = re.fullmatch(r"[^\d-]*(\d{1,6}(?:[.,]\d+)?)\D*", text, re.ASCII)
+    number = parse_number(digits[1].replace(",", "."), ".") if digits else month_number(text)
+    return np.nan if number is None else number
+
+
+def _counts(column: Column) -> np.ndarray:
+    known = {text: _count(text) for text in set(column.texts)}
+    return np.array([known[text] for text in column.texts], float)
+
+
+def _into_the_day(counts: np.ndarray, part: str) -> pd.Index:
+    top = np.nanmax(counts, initial=0)
+    if part in ("clock", "hour") and top > 25:
+        return clock_times(counts, 4 if top <= 2400 else 6)
+    if part == "clock":  # a spreadsheet's fraction of a day, or else hours
+        counts, part = counts * (24 if top < 1 else 1), "hour"
+    size, most = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 60)}[part]
+    seconds = np.where(counts <= most, np.round(counts * size, 3 if size == 1 else 0), np.nan)
+    return pd.to_timedelta(seconds, unit="s").round("ms").as_unit("us")
+
+
+def _grain(text: str) -> str | None:
+    if re.fullmatch(r"[\d.]+", text) and text.count(".") < 2:
+        packed = re.fullmatch(r"(?:1[5-9]|2[01])\d\d(\d\d)?", text)
+        return packed and ("months" if packed[1] else "years")
+    parts = date_parts(text)
+    return parts.grain if parts else None
 
 
 def _spans_two_years(text: str) -> bool:
     """Whether this is a financial year or a season, such as 2009/10."""
     years = re.fullmatch(r"(\d{4})[-/–](?:\d\d)?(\d\d)", text)
     return years is not None and (int(years[1]) + 1) % 100 == int(years[2])
-
-
-def _months_with_points(column: Column) -> bool:
-    return all(_MONTH_WITH_POINT.fullmatch(as_text(cell)) for cell in column.cells)
-
-
-def _part(column: Column) -> str | None:
-    name = folded(column.name)
-    return next((part for part, names in _PARTS.items() if re.fullmatch(names, name)), None)
-
-
-def _is_clock(column: Column) -> bool:
-    if column.kind is not Kind.DATE:
-        return False
-    parts = date_parts(as_text(next(cell for cell in column.cells if cell != "")))
-    return parts is not None and not parts.orders

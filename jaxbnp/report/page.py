@@ -102,6 +102,7 @@ def _data(result: Fit | Stack) -> dict[str, Any]:
         "span": [] if is_default(y.index) else list(y.index[[0, -1]].astype(str)),
         "levels": tables.numbers([y.min(), y.median(), y.max()], y.max() - y.min()),
         "covariates": series.exog_names,
+        "account": series.account,
         "changed": _changed(result),
         "doubts": list(doubts(inside(widest).parts[0].problem.basis, series.exog_names)),
         "image": render(result.plot.series, "The series", "", wide=True),

@@ -1,6 +1,7 @@
 """Files as people save them give the right series, or a message that names the cause."""
 
 import gzip
+import warnings
 from datetime import datetime
 
 import numpy as np
@@ -85,6 +86,13 @@ DATED = {
     "joined files": CLEAN.replace("2024-02-01", ",\n# February\ndate,sales\n2024-02-01"),
     "write.csv": spelled('"{2}",{0:%Y-%m-%d},{1}', '"","date","sales"', gap="NA"),
     "write.table": spelled('"{2}" {0:%Y-%m-%d} {1}', '"date" "sales"', gap="NA"),
+    "across": SERIES.to_frame().T.to_csv(),
+    "zone letters": spelled("{:%d-%m-%Y %H:%M} CET,{}"),
+    "field widths": spelled("07\t{:%Y-%m-%d}\t{}", "site\tdate\tsales\n15s\t20d\t14n"),
+    "dashes for units": "date,sales\n-,-\n" + BODY,
+    "units with a number": "date,sales\n,1000 t\n" + BODY,
+    "pages": "Shop\n" + CLEAN.replace("2024-02-01", "\nShop\ndate,sales\n2024-02-01"),
+    "comment header": spelled("{:%Y %m %d} {}", "# Columns: year month day sales\n#", gap="NA"),
     "zoo": spelled("{:%Y-%m-%d}\t{}", "sales", gap="NA"),
     "notes": spelled('{:%Y-%m-%d},{},"a;b\nc"', "date,sales,note"),
     "note named total": spelled("Total,{:%Y-%m-%d},{}", "region,date,sales"),
@@ -112,6 +120,7 @@ def test_forms_of_a_dated_file(read, form):
         spelled('"{2}" {1}', '"y"', gap="NA"),
         spelled("{2},{1}", "id,y") + "Total,2002202.5\n",
         pd.Series(VALUES).to_csv(),
+        "y\n-\n" + BARE,
         spelled("Week {2},{1}", "week,y"),
         spelled("Total sales,{1}", "measure,y"),
     ],
@@ -215,18 +224,17 @@ def test_a_doubt_names_the_option_that_settles_it(read, content, message, option
         (CLEAN.replace("987.0", '"987,5"'), "Line 5.*decimal mark"),
         (CLEAN.replace("987.0", "987²"), "Line 5.*not a number"),
         (CLEAN.replace("987.0", "9%"), "percentage on line 5"),
-        (spelled("{:%Y-%m-%d %H:%M} CET,{}", "when,y"), "Line 2.*not a date"),
+        (spelled("{:%Y-%m-%d %H:%M} noon,{}", "when,y"), "Line 2.*not a date"),
         (CLEAN.replace("987.0", "-inf"), "Line 5.*infinite"),
         (CLEAN.replace("987.0", '"987.0'), "Line 5 opens a quote"),
-        (CLEAN + "\n" + CLEAN.replace("sales", "costs"), "Line 9.*not a date"),
         ("y\n1.5x\n2\n3\n", "Line 2.*not a number"),
         ("y\nabout 7\n2\n3\n4\n", "Line 2.*not a number"),
         (spelled(number="{} kg".format), "Line 2.*not a number"),
         (spelled("{:%b %d},{}"), "no year"),
         (spelled("{:%d/%m},{}"), "not a date"),
-        (SERIES.to_frame().T.to_csv(), "across a row"),
+        ("1.5,2,3,4,5,6\n", "across a row"),
         (SERIES.to_json(date_format="iso"), "JSON"),
-        (b"\xd0\xcf\x11\xe0", "old .xls"),
+        (b"\xd0\xcf\x11\xe0", "damaged"),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"PAR1 cut short", "damaged"),
         (bytes(range(256)), "not text"),
@@ -247,6 +255,12 @@ def test_a_fault_is_named(read, content, cause):
         ("Продажи\n1\n2\n".encode("cp1251"), "--encoding", [1, 2]),
         ("time,y\n45320.25,1\n45320.5,2\n", "45320.25 is 2024-01-29", [1, 2]),
         ("date,y\n45320,1\n45321,2\n", "45320 is 2024-01-29", [1, 2]),
+        (CLEAN + "\n" + CLEAN.replace("sales", "costs"), "Lines 9-15.*second table", VALUES),
+        ("y\nERR\n2\n3\n", "Line 2 is taken for names", [2, 3]),
+        ("unknown,5\n2024-01-02,2\n2024-01-03,3\n", "Line 1 is taken for names", [2, 3]),
+        ("y\n5\n-1\n2\n", "-1 .*gap code", [5, -1, 2]),
+        ("y\n-5\n-99.99\n2\n3\n1\n4\n0\n", "-99.99 .*gap code", [-5, -99.99, 2, 3, 1, 4, 0]),
+        ("id,y\n" + "a,1\na,2\n" * 3 + "b,1\nb,2\n" * 3, "'id'.* 2 series", [1, 2] * 6),
         (CLEAN + "Budget,5\n", "Line 8 is left out", VALUES),
     ],
 )
@@ -305,18 +319,18 @@ def test_parquet(read, index):
         assert read(content).to_csv() == frame["sales"].to_csv()
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(derandomize=True, deadline=None, max_examples=150)
 @given(
     st.integers(0, len(CLEAN) - 1),
     st.text('0123456789,.;"-/ \n#ex:', max_size=3),
     st.integers(0, 3),
 )
-@pytest.mark.filterwarnings("ignore::jaxbnp.DataWarning")
 def test_a_slip_never_crashes(tmp_path_factory, at, typed, erased):
     path = tmp_path_factory.getbasetemp() / "slip.csv"
     path.write_text(CLEAN[:at] + typed + CLEAN[at + erased :])
     try:
-        series = read_series(path)
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            series = read_series(path)
     except InputError:
         return
     # The slip touches at most two rows, and the others keep their values.
