@@ -13,7 +13,7 @@ from jaxbnp.errors import DataWarning, InputError, warn
 
 _TIME_NAME = re.compile(
     r"(?<![a-z])(years?|yr|time|timestamp|dates?|datetime|days?|weeks?|months?|quarters?|periods?"
-    r"|jahr|datum|zeit|ann[ée]e|año|anno|fecha)(?![a-z])|^(t|ds|ts|step|epoch|unix)$",
+    r"|jahr|datum|zeit|ann[ée]e|año|anno|fecha)(?![a-z])|^(t|ds|ts|step|epoch|unix|(dd|mm)*yy[ymdwhq]*)$",
     re.IGNORECASE,
 )
 

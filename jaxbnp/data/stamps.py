@@ -83,14 +83,14 @@ def _packed(digits: int, numbers: np.ndarray) -> pd.Index | None:
     return None if months is None else in_month(months, dates % 100) + clock_times(clock, digits)
 
 
-def _short_date(numbers: np.ndarray) -> pd.Index | None:
-    fits = numbers.min() >= 10_000 and numbers.max() < 10**6
-    return _packed(0, numbers + np.where(numbers < 500_000, 2e7, 1.9e7)) if fits else None
+def _short_month(numbers: np.ndarray) -> pd.Index | None:
+    fits = numbers.min() > 100 and numbers.max() < 10_000
+    return _counted("month", 2, numbers + np.where(numbers < 5000, 2e5, 1.9e5)) if fits else None
 
 
-def _month_first(numbers: np.ndarray) -> pd.Index | None:
-    years = np.round(numbers % 1 * 10_000, 6)
-    return _counted("month", 2, 100 * years + numbers // 1) if numbers.max() < 13 else None
+def _month_first(scale: int, numbers: np.ndarray) -> pd.Index | None:
+    months, years = np.divmod(np.round(numbers * scale, 6), 10_000)
+    return _counted("month", 2, 100 * years + months) if months.max() < 13 else None
 
 
 def _fraction(unit: str, per_year: int, numbers: np.ndarray) -> pd.Index | None:
@@ -131,11 +131,12 @@ _LAYOUTS = (
     Layout("YYYYWW, ISO weeks", partial(_counted, "week", 2), _WEEK),
     Layout("YYYYMM", partial(_counted, "month", 2)),
     Layout("YYYYQ", partial(_counted, "quarter", 1), _QUARTER),
-    Layout("YYMMDD", _short_date, "dat[eu]|fecha|yymmdd", True),
+    Layout("YYMM", _short_month, "yymm", True),
+    Layout("MMYYYY", partial(_month_first, 1), "mon|mois|mes", True),
     Layout("YYYY.Q", partial(_counted, "quarter", 1, point=True), _QUARTER),
     Layout("YYYY.WW, ISO weeks", partial(_counted, "week", 2, point=True), _WEEK),
     Layout("YYYY.MM", partial(_counted, "month", 2, point=True)),
-    Layout("MM.YYYY", _month_first, f"{_DATE}|mon|mois|mes", True),
+    Layout("MM.YYYY", partial(_month_first, 10_000), f"{_DATE}|mon|mois|mes", True),
     Layout("fractions of a year", partial(_fraction, "quarter", 4)),
     Layout("fractions of a year", partial(_fraction, "month", 12)),
     Layout("Unix time", _unix, "", True),

@@ -14,6 +14,8 @@ from jaxbnp.io.options import option
 from jaxbnp.io.table import Column, Table, listed
 
 _GAP_CODE = re.compile(r"-1|-9|-?([789])\1+(\.\1+)?|-?9\.9+|-3276[78]|-?(1|9\.96921)e\+[23]\d")
+_NAMES = re.compile(r"(\b|_)(id|series|store|shop|site|station|sensor|symbol|ticker|country)(\b|_)")
+_YEAR = re.compile(r"(?<![\d.])(1[89]|20)\d\d(?![\d.])")
 _CYCLE = re.compile("quarter|month|week|day|hour|minute", re.IGNORECASE)
 _MOST_COLUMNS = 20  # that are searched for labels and counters
 
@@ -22,11 +24,9 @@ def check_distinct(times: pd.Index, series: np.ndarray, unused: list[Column], ta
     """Refuse a time that comes twice in one series."""
     repeats = np.flatnonzero(pd.MultiIndex.from_arrays([series, times]).duplicated())
     if not repeats.size:
-        if not series.any() and not (
-            times.is_monotonic_increasing or times.is_monotonic_decreasing
-        ):
-            _doubt_labels(unused, table)
-        return
+        ordered = times.is_monotonic_increasing or times.is_monotonic_decreasing
+        named = [column for column in unused if _NAMES.search(folded(column.name))]
+        return _doubt_labels([] if series.any() else named if ordered else unused, table)
     for label, codes in _labels(unused):
         if pd.MultiIndex.from_arrays([series, codes, times]).is_unique:
             raise InputError(_several(label))
@@ -55,11 +55,12 @@ def check_order(unused: list[Column], table: Table) -> None:
         steps, named = np.diff(ranks.get(column, [])), is_time_name(column.name)
         first, last = listed(column.texts[:1]), listed(column.texts[-1:])
         span = f"Column {column.label!r} runs from {first} to {last}"
-        falling = (steps < 0).sum() > 8 + 20 * (steps > 0).sum()
-        if _usual_step(steps) < 0 or (falling and named):
+        years = all(map(_YEAR.search, column.texts))
+        falling = (steps < 0).sum() > 8 * (not years or len(steps) < 8) + 20 * (steps > 0).sum()
+        if _usual_step(steps) < 0 or (falling and (named or years)):
             raise InputError(f"{span}, as if the newest row came first. {cure}")
         if column.kind is Kind.TEXT:
-            odd = (steps < 0).any() and ranks[column].max() > 11 if steps.size else named
+            odd = (steps < 0).any() and (years or ranks[column].max() > 11) if steps.size else named
         else:  # a count that starts again, as only months and hours should
             odd = _usual_step(steps) > 0 > steps.min(initial=0) and not _CYCLE.search(column.name)
         if odd or falling:
@@ -104,11 +105,12 @@ def _labels(columns: list[Column]) -> list[tuple[Column, np.ndarray]]:
 
 
 def _doubt_labels(columns: list[Column], table: Table) -> None:
-    """Doubt a column of names that come in blocks or by turns."""
+    """Doubt a column called like one of names, or whose names come in blocks or by turns."""
     for label, codes in _labels(columns):
         count = codes.max() + 1
         arranged = (np.diff(codes) >= 0).all() or (codes[count:] == codes[:-count]).all()
-        if label.kind is Kind.TEXT and arranged and np.bincount(codes).min() >= 5:
+        named = _NAMES.search(folded(label.name))
+        if (named or (label.kind is Kind.TEXT and arranged)) and np.bincount(codes).min() >= 5:
             table.doubts.append(f"The rows are read as one series. {_several(label)}")
             return
 
@@ -135,7 +137,8 @@ def _rank(column: Column) -> np.ndarray | None:
         if not keys[-1]:
             return None
     order = {key: rank for rank, key in enumerate(sorted(set(keys)))}
-    return np.array([order[key] for key in keys], float) if 12 * len(order) > len(keys) else None
+    many = 12 * len(order) > len(keys) or _YEAR.search(column.texts[0])
+    return np.array([order[key] for key in keys], float) if many else None
 
 
 def _usual_step(steps: np.ndarray) -> float:

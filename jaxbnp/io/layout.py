@@ -91,7 +91,7 @@ def _one_table(rows: list[Row], options: Options, wanted: Sequence[str]) -> list
     """
     shape, starts, seen = Shape(rows, options.missing), [0], set()
     for at, row in enumerate(rows):
-        if is_comment(row) or not is_heading(row) or tuple(row.cells) in seen:
+        if not is_heading(row) or is_comment(row) or tuple(row.cells) in seen:
             continue
         seen.add(tuple(row.cells))
         earlier = rows[max(starts[-1], at - 12) : at]
@@ -190,7 +190,7 @@ def _may_be_spoilt(above: list[Row], shape: Shape, wanted: Sequence[str]) -> boo
     key, row = as_text(above[-1].at(shape.key)), above[-1]
     if (
         is_comment(row)
-        or _UNIT.fullmatch(key)
+        or (_UNIT.fullmatch(key) and not re.search("[*?!#]", key))
         or any(folded(as_text(c)) in wanted for c in row.cells)
     ):
         return False

@@ -231,8 +231,8 @@ def _numeric(table: Table, one: Table, taken: list[Column]) -> list[Column]:
 
 
 def _only(numeric: list[Column], table: Table) -> Column:
-    # A station's number is no series.
-    numeric = [c for c in numeric if len(set(c.cells)) > 1 or len(c.cells) < 5] or numeric
+    while len(numeric) > 1 and len(set(numeric[0].cells)) == 1 < len(table.lines) - 3:
+        numeric = numeric[1:]  # a station's number or place, before its readings
     if len(numeric) > 1:
         raise InputError(
             f"Several columns hold numbers: {listed(numeric)}. Choose one with {option('column')}."

@@ -9,6 +9,7 @@ _SUMMARY = re.compile(
     r"|std|summe|gesamt|insgesamt|mittelwert|moyenne|totale|totaal|итого|合计|合計)\b",
     re.IGNORECASE,
 )
+_PLAIN = re.compile(r"-?[0-9]+([.,][0-9]+)?")  # which spares most rows the parsing of a date
 _WIDTH = re.compile(r"\d+[sdn]")
 _BLANKS = (Kind.EMPTY, Kind.MISSING)
 VALUES = (Kind.DATE, Kind.NUMBER)
@@ -86,7 +87,8 @@ def _starts_with_summary(row: Row) -> bool:
 
 
 def has_value(row: Row, missing: tuple[str, ...] = ()) -> bool:
-    return any(loose_kind(cell, missing) in VALUES for cell in reversed(row.cells))
+    plain = any(not isinstance(cell, str) or _PLAIN.fullmatch(cell) for cell in row.cells)
+    return plain or any(loose_kind(cell, missing) in VALUES for cell in row.cells)
 
 
 def is_heading(row: Row) -> bool:

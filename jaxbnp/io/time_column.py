@@ -50,12 +50,12 @@ def find_time(table: Table, taken: list[Column]) -> Timing:
     dated = [column for column in free if column.kind is Kind.DATE]
     # A stamp such as the day of the export is the same on every row.
     days = [c for c in dated if not is_clock(c) and len(set(c.cells) - {""}) > 1]
-    if len(days) > 1:
-        raise InputError(
-            f"Several columns hold dates: {listed(days)}. Choose one with {option('time')}."
-        )
     numeric = [column for column in table.columns if column.kind is Kind.NUMBER]
     years = [c for c in numeric if c in free and re.fullmatch(_PARTS["year"][0], folded(c.name))]
+    if len({tuple(column.cells) for column in days or years}) > 1:
+        raise InputError(
+            f"Several columns hold dates: {listed(days or years)}. Choose with {option('time')}."
+        )
     for column in days or years or sorted(dated, key=is_clock):
         return with_finer_parts(column, free)
     for column in free:
@@ -236,7 +236,8 @@ def _counts_time(column: Column, first: bool) -> bool:
         return named or even or (first and ordered and len(numbers) > 2 and layout[0] == "Y")
     if named:
         return numbers.is_unique and (ordered or (even and len(numbers) > 5))
-    return first and is_years(times) and even and numbers.is_unique and ordered
+    yearly = is_years(times) or is_years(times // 100)
+    return first and yearly and even and numbers.is_unique and ordered
 
 
 def _single(column: Column, table: Table, options: Options) -> tuple[pd.Index, str]:
@@ -245,17 +246,25 @@ def _single(column: Column, table: Table, options: Options) -> tuple[pd.Index, s
     texts = column.texts
     if len(texts) > 1 and all(map(_spans_two_years, texts)):
         return pd.Index([int(text[:4]) for text in texts]), "the first of two years"
+    if re.search("week|woche", folded(column.name)):  # where 2019-05 is no month
+        texts = [re.sub(r"^(\d{4})[-/](\d\d?)$", r"\1-W\2", text) for text in texts]
     if column.kind is not Kind.NUMBER:
         return parse_dates(texts, table.lines, column.label, options.date_order), ""
     decimal = proven_decimal(column.cells) or options.decimal
     numbers = parse_numbers(column.cells, table.lines, column.label, decimal, table.delimiter)
     times, layout = read_stamps(pd.Index(numbers), column.name, in_file=True)
+    width = max(map(len, texts))
+    digits = width in (6, 8) and all(text.isdigit() and len(text) + 1 >= width for text in texts)
+    if digits and layout in ("", SERIAL) and re.search("dat[eu]|fecha|dd", folded(column.name)):
+        # As with 01-03-21, the order of day, month and year has to be proved or given.
+        texts = [re.sub(r"(..)(..)(.+)", r"\1-\2-\3", text.zfill(width)) for text in texts]
+        return parse_dates(texts, table.lines, column.label, options.date_order), ""
     if layout == SERIAL:
         table.doubts.append(
             f"Column {column.label!r} holds numbers, which are read as {SERIAL}: {texts[0]} is "
             f"{times[0].date()}. If that is wrong, format them as dates."
         )
-    packed = r"(19|20)\d\d(\d{2,4}|\.\d\d?)|\d\d?[0-3]\d(19|20)\d\d"
+    packed = r"(19|20)\d\d(\d{2,4}|\.\d\d?)"
     if not layout and all(re.fullmatch(packed, text) for text in texts):
         steps = np.diff(np.unique(numbers))
         if steps.size and steps.max() > 20 * steps.min():
@@ -281,7 +290,7 @@ def _counts(column: Column) -> np.ndarray:
 
 def _into_the_day(counts: np.ndarray, part: str) -> pd.Index:
     top = np.nanmax(counts, initial=0)
-    if part in ("clock", "hour") and top > 25:
+    if part in ("clock", "hour") and top >= 100:
         return clock_times(counts, 4 if top <= 2400 else 6)
     if part == "clock":  # a spreadsheet's fraction of a day, or else hours
         counts, part = counts * (24 if top < 1 else 1), "hour"

@@ -42,6 +42,7 @@ STYLES = {
     "W-MON": [
         {"": "%G-W%V"},
         {"yearweek": "%G%V"},
+        {"week": "%G-%V"},
         {"Year": iso_year, "Week": week},
         {"": "%d %b %Y"},
     ],
@@ -49,6 +50,7 @@ STYLES = {
         *({"": style} for style in ("%Y-%m-%d", "%Y%m%d", "%d.%m.%Y", "%m/%d/%Y", "%Y-%j")),
         {"date": "%Y%j"},
         {"date": "%y%m%d"},
+        {"date": "%d%m%Y"},
         {"": lambda t: int(t.timestamp())},
         {"YEAR": "%Y", "DOY": lambda t: t.day_of_year},
         {"yyyy": "%Y", "mm": "%m", "dd": "%d"},
