@@ -36,8 +36,11 @@ from .numerics.mixture import Mixture as Mixture
 from .report import write_report as write_report
 from .results.fit import Fit as Fit
 from .results.forecast import Forecast as Forecast
+from .results.impulse import ImpulseResponse as ImpulseResponse
 from .results.loading import load as load
+from .results.outcome import Outcome as Outcome
 from .results.stack import Stack as Stack
+from .results.stationary import Stationary as Stationary
 from .results.transition import Transition as Transition
 from .sampling.geweke import geweke_test as geweke_test
 from .version import __version__ as __version__

@@ -47,7 +47,10 @@ def surface():
         "Check",
         "Fit",
         "Forecast",
+        "ImpulseResponse",
+        "Outcome",
         "Stack",
+        "Stationary",
         "Transition",
     }
     for name, value in public():

@@ -4,6 +4,7 @@ Each takes the axes to draw on, or makes a figure, and returns the axes.
 """
 
 from jaxbnp.plots.calibration import autocorrelation, pit_histogram, residuals
+from jaxbnp.plots.dynamics import implied
 from jaxbnp.plots.lags import allocations, lag_function, lag_weights
 from jaxbnp.plots.timelines import densities_through_time, fan, series
 from jaxbnp.plots.transitions import densities, heat_map, mean_band, surface
@@ -15,6 +16,7 @@ __all__ = [
     "densities_through_time",
     "fan",
     "heat_map",
+    "implied",
     "lag_function",
     "lag_weights",
     "mean_band",

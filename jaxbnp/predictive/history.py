@@ -70,7 +70,7 @@ class History:
 
     def observe(self, row: int) -> Float[np.ndarray, "*draws"]:
         """A record of each path's value in this row, on the original scale."""
-        z = self.value(row)
+        z = np.broadcast_to(self.value(row), self._predictor.size)
         seen = self._predictor.record.sample(z, self._rng)
         return self._predictor.transform.inverse(seen + self._ends(z, seen))
 

@@ -12,7 +12,7 @@ from jaxbnp.data.labels import is_default
 from jaxbnp.data.suitability import doubts
 from jaxbnp.data.times import show
 from jaxbnp.diagnostics.checks import check_fitted
-from jaxbnp.errors import InputError, JaxBNPWarning, check_count, check_seed, warn
+from jaxbnp.errors import ExplosionWarning, InputError, JaxBNPWarning, check_count, check_seed, warn
 from jaxbnp.figures.fits import selectors
 from jaxbnp.predictive.slices import Slices
 from jaxbnp.report import tables
@@ -25,6 +25,7 @@ from jaxbnp.version import __version__
 
 _STEPS = 12
 _MOST_STEPS = 1000
+_LONG_RUN_STEPS = 400
 _MOST_CHECKED = 2000  # transitions: enough for the tests, and a bound on the report's cost
 
 
@@ -38,7 +39,7 @@ def write_report(
     title: str | None = None,
 ) -> None:
     """Write one HTML file that needs no network or script: the data, whether the chains converged,
-    a forecast, the transition, calibration and the settings.
+    a forecast, the transition, the long run, calibration and the settings.
 
     Args:
         result: From `fit`, `auto` or `load`.
@@ -72,6 +73,7 @@ def write_report(
             summary=tables.summary(result.summary()),
             choices=tables.choices(result.choices) if isinstance(result, Stack) else None,
             transition=_transition(result),
+            long_run=_long_run(result, seed),
             calibration=_calibration(result),
             settings=_settings(result),
             version=__version__,
@@ -159,6 +161,23 @@ def _transition(result: Fit | Stack) -> list[Image]:
         caption += ", within the blend's GPMTD." if isinstance(result, Stack) else "."
         images.append(render(plot.lag_weights, "Which lags matter", caption))
     return images
+
+
+def _long_run(result: Fit | Stack, seed: int) -> dict[str, Any]:
+    try:
+        with warnings.catch_warnings(action="ignore", category=ExplosionWarning):
+            law = result.stationary(steps=_LONG_RUN_STEPS, seed=seed)
+    except InputError:
+        return {"images": [], "steps": _LONG_RUN_STEPS}
+    images = [
+        render(law.plot, "Where it spends its time", "The model's long-run distribution."),
+        render(
+            partial(law.plot, kind="acf"),
+            "How long it remembers",
+            "The correlation between values this many steps apart.",
+        ),
+    ]
+    return {"images": images, "unsettled": law.unsettled}
 
 
 def _calibration(result: Fit | Stack) -> dict[str, Any]:

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from jaxbnp.data.columns import as_numbers
-from jaxbnp.data.series import Series
+from jaxbnp.dynamics.events import Beyond
+from jaxbnp.dynamics.paths import EXPLOSIVE, MOST_VALUES, Origin
 from jaxbnp.errors import (
     DataWarning,
     ExplosionWarning,
@@ -19,15 +21,12 @@ from jaxbnp.errors import (
     warn,
 )
 from jaxbnp.predictive.distribution import Distribution
-from jaxbnp.predictive.history import History
-from jaxbnp.predictive.predictor import Predictor
+from jaxbnp.results.outcome import Outcome
 from jaxbnp.results.outlook import Outlook
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_PATH_VALUES = 100_000_000
-_EXPLOSIVE = 100.0  # ranges of the data, from its median
 _TAIL = 0.025  # of the paths: as many as lie beyond one end of a 95% interval
 
 
@@ -46,15 +45,12 @@ class Forecast(Outlook):
 
     _dim = "step"
 
-    def __init__(
-        self, predictor: Predictor, series: Series, steps: int, exog: Any = None, seed: int = 0
-    ) -> None:
-        steps = check_count("steps", steps, 1, _MOST_PATH_VALUES // predictor.size)
+    def __init__(self, origin: Origin, steps: int, exog: Any = None, seed: int = 0) -> None:
+        predictor, series = origin.predictor, origin.series
+        steps = check_count("steps", steps, 1, MOST_VALUES // predictor.size)
         self.index: pd.Index = series.future_index(steps)
-        covariates = np.vstack([series.exog, series.future_exog(exog, steps)])
-        values = np.append(series.values, np.full(steps, np.nan))
         self._origin = len(series.values)
-        self._history = History(predictor, series, values, covariates, check_seed(seed))
+        self._history = origin.paths(series.future_exog(exog, steps), check_seed(seed))
         coords = {"step": np.arange(1, steps + 1), "time": ("step", self.index.to_numpy())}
         super().__init__(predictor, series, coords)
 
@@ -62,7 +58,7 @@ class Forecast(Outlook):
         z = np.column_stack([self._history.value(row) for row in rows])
         paths = np.column_stack([self._history.observe(row) for row in rows])
         self.paths = xr.DataArray(paths, coords, ("path", "step"), series.name)
-        far = np.abs(z - self._history.center) > _EXPLOSIVE * self._history.extent
+        far = np.abs(z - self._history.center) > EXPLOSIVE * self._history.extent
         self.explosive = int(far.any(axis=1).sum())
         self._warn()
 
@@ -91,6 +87,43 @@ class Forecast(Outlook):
         categories = pd.Index(known, name="category")
         return pd.DataFrame(self.pdf(categories).values, self.index, categories)
 
+    def probability(
+        self, *, above: ArrayLike | None = None, below: ArrayLike | None = None
+    ) -> xr.DataArray:
+        """The chance of being strictly above a level, or strictly below one, at each step.
+
+        A level is a number, or one for each step. `above=9, below=1` is the chance of being outside
+        that range, and `above=1, below=9` of being inside it.
+        """
+        chances = Beyond(above, below, len(self)).chances(self._distributions())
+        return xr.DataArray(chances, self._coords, "step", "probability")
+
+    def crossing(
+        self, *, above: ArrayLike | None = None, below: ArrayLike | None = None
+    ) -> xr.DataArray:
+        """The chance that the event of `probability` has happened at any step so far."""
+        event = Beyond(above, below, len(self))
+        chances = event.crossings(self.paths.values, self._distributions())
+        return xr.DataArray(chances, self._coords, "step", "crossing")
+
+    def total(self, first: int = 1, last: int | None = None) -> Outcome:
+        """The distribution of the sum over steps `first` to `last`, both included."""
+        span, name = self._span(first, last)
+        with np.errstate(invalid="ignore"):
+            totals = span.sum(axis=1)
+        # On a path that swings between ±inf, the latest swing is the largest.
+        return Outcome(np.where(np.isnan(totals), span[:, -1], totals), f"Total of {name}")
+
+    def maximum(self, first: int = 1, last: int | None = None) -> Outcome:
+        """The distribution of the largest value over steps `first` to `last`, both included."""
+        span, name = self._span(first, last)
+        return Outcome(span.max(axis=1), f"Maximum of {name}")
+
+    def minimum(self, first: int = 1, last: int | None = None) -> Outcome:
+        """The distribution of the smallest value over steps `first` to `last`, both included."""
+        span, name = self._span(first, last)
+        return Outcome(span.min(axis=1), f"Minimum of {name}")
+
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the end of the series and a fan of highest-density regions, while it is finite."""
         from jaxbnp.figures import outlooks
@@ -102,6 +135,12 @@ class Forecast(Outlook):
     def __repr__(self) -> str:
         return f"Forecast of {self._series.name}: {len(self)} step(s), {len(self.paths)} paths"
 
+    def _span(self, first: int, last: int | None) -> tuple[np.ndarray, str]:
+        first = check_count("The first step", first, 1, len(self))
+        last = len(self) if last is None else check_count("The last step", last, first, len(self))
+        name = f"{self._series.name} over steps {first} to {last}"
+        return self.paths.values[:, first - 1 : last], name
+
     def _warn(self) -> None:
         paths = self.paths.values
         if self.explosive:
@@ -111,7 +150,7 @@ class Forecast(Outlook):
                 "mean that depends on them, and a mean is NaN if they left on both sides."
             )
             warn(
-                f"{self.explosive} of {len(paths)} forecast paths exploded, to over {_EXPLOSIVE:g} "
+                f"{self.explosive} of {len(paths)} forecast paths exploded, to over {EXPLOSIVE:g} "
                 "times the range of the data. They are kept and can dominate the mean: prefer "
                 "quantiles, or forecast fewer steps." + (lost if infinite else ""),
                 ExplosionWarning,

@@ -113,7 +113,7 @@ class Outlook(abc.ABC):
         front: dict[str, Any],
     ) -> xr.DataArray:
         back = "quantile" if name == "quantile" else "value"
-        values = None if name in ("mean", "std") else _check_values(name, at)
+        values = None if name in ("mean", "std") else check_values(name, at)
         arguments = [()] if values is None else [(value,) for value in values.flat]
         shape = (*map(len, front.values()), len(self), len(arguments))
         if np.prod(shape, dtype=float) > _MOST_VALUES:
@@ -136,7 +136,16 @@ class Outlook(abc.ABC):
         return pd.DataFrame(np.vstack(parts), pd.Index(labels, name=self._dim), list(columns))
 
 
-def _check_values(statistic: str, at: ArrayLike | None) -> np.ndarray:
+def along(dim: str, at: np.ndarray | None, values: np.ndarray, name: str) -> xr.DataArray:
+    """Values labelled `at` along their last dimension, which a single label or none drops. Any
+    dimension before it is a band's `bound`."""
+    bound = {"bound": ["lower", "upper"]} if values.ndim > 1 else {}
+    labels = {} if at is None else {dim: at.ravel()}
+    array = xr.DataArray(values, bound | labels, (*bound, dim), name)
+    return array if at is not None and at.ndim else array.squeeze(dim)
+
+
+def check_values(statistic: str, at: ArrayLike | None) -> np.ndarray:
     values = as_numbers(at, f"The values for the {statistic}")
     if values.ndim > 1 or np.isnan(values).any():
         raise InputError(f"The {statistic} takes a number or a flat sequence of them, without NaN.")

@@ -17,6 +17,9 @@ from jaxbnp.diagnostics.variables import (
     sample_stats,
     transition_variables,
 )
+from jaxbnp.dynamics.impulses import responses
+from jaxbnp.dynamics.longrun import LongRun
+from jaxbnp.dynamics.paths import Origin
 from jaxbnp.errors import ConvergenceWarning, DataWarning, InputError, warn
 from jaxbnp.models.base import Draws, Variable
 from jaxbnp.numerics.platform import in_float64
@@ -24,6 +27,8 @@ from jaxbnp.predictive.fitted import Fitted
 from jaxbnp.predictive.history import History
 from jaxbnp.predictive.points import Points
 from jaxbnp.results.forecast import Forecast
+from jaxbnp.results.impulse import ImpulseResponse
+from jaxbnp.results.stationary import Stationary
 from jaxbnp.results.transition import Transition
 from jaxbnp.storage import export
 
@@ -64,16 +69,47 @@ class Result(abc.ABC):
         return Transition(Points(self._predictor, self._fitted.states, x, exog))
 
     def forecast(
-        self, steps: int, exog: Any = None, seed: int = 0, *, stable: bool = False
+        self,
+        steps: int,
+        exog: Any = None,
+        seed: int = 0,
+        *,
+        stable: bool = False,
+        history: Any = None,
     ) -> Forecast:
         """Simulate the next `steps` values, one path for each posterior draw.
 
         Args:
             exog: The covariates of those steps.
             stable: Use only draws that cannot explode, where the model can tell which they are.
+            history: Recent values, oldest first, that replace the latest ones of the series. The
+                forecast keeps its dates. With an `observation`, they are latent values.
         """
         predictor = self._fitted.stable_predictor() if stable else self._predictor
-        return Forecast(predictor, self._series, steps, exog, seed)
+        return Forecast(Origin(predictor, self._series, history), steps, exog, seed)
+
+    def impulse_response(
+        self, shock: float, steps: int, history: Any = None, *, exog: Any = None, seed: int = 0
+    ) -> ImpulseResponse:
+        """How the forecast mean changes if the next value comes in `shock` above its own: the
+        generalised impulse response of Koop, Pesaran and Potter (1996).
+
+        `shock` is in the units of y. The other arguments are those of `forecast`.
+        """
+        estimates = responses(self._fitted, shock, steps, history, exog, seed)
+        return ImpulseResponse(estimates, self._series.name)
+
+    def stationary(self, exog: Any = None, *, steps: int = 1000, seed: int = 0) -> Stationary:
+        """The distribution, autocorrelations and spectrum that the model implies for the long run.
+
+        Args:
+            exog: One row at which to hold the covariates. By default the fitted ones repeat.
+            steps: The length of each simulated path.
+
+        Raises:
+            InputError: If most of the posterior has no stationary law.
+        """
+        return Stationary(LongRun(self._fitted, exog, steps, seed))
 
     def score(self, y_next: Any, exog: Any = None) -> pd.DataFrame:
         """Score one-step forecasts of values that continue the series, without refitting.

@@ -59,7 +59,13 @@ def test_the_report_stands_alone_and_gives_the_forecast(path):
     assert all(link.startswith(("data:image/svg+xml", "#")) for link in page.links)
     first = fit.forecast(2).to_frame().iloc[0]
     assert f"60 {first['median']:.2f} {first.lower:.2f} {first.upper:.2f}" in page.text
-    for words in ("Rain", "The fit converged.", "passes its checks", "Forked(lags=1)"):
+    for words in (
+        "Rain",
+        "The fit converged.",
+        "passes its checks",
+        "it remembers",
+        "Forked(lags=1)",
+    ):
         assert words in page.text
     assert (dict(mpl.rcParams), pyplot.get_fignums()) == (before, figures)
 
@@ -86,6 +92,7 @@ def test_every_doubt_reaches_the_reader(path):
         text = Page(fit, path).text
     for words in ("has not converged", "longer warmup", "misses something", "wanders", "exploded"):
         assert words in text
+    assert "settles to no long-run distribution" in text
     assert "The fit converged" not in text
 
 

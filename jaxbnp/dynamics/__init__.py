@@ -1,0 +1,1 @@
+"""What simulated paths tell: decisions, responses to shocks and the long run."""

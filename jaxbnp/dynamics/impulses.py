@@ -1,0 +1,55 @@
+"""Generalised impulse responses (Koop, Pesaran and Potter, 1996)."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxbnp.data.columns import as_numbers
+from jaxbnp.dynamics.paths import LARGEST, Origin
+from jaxbnp.dynamics.replicates import replicated
+from jaxbnp.errors import ExplosionWarning, InputError, check_count, check_seed, warn
+from jaxbnp.predictive.fitted import Fitted
+
+_STRATA = 32
+_MOST_STEPS = 1000
+
+
+def responses(
+    fitted: Fitted, shock: float, steps: int, history: Any, exog: Any, seed: int
+) -> Float[np.ndarray, "draws replicates steps"]:
+    """E[y | the next value is its forecast mean + shock] - E[y], at each step from that value on.
+
+    The second term averages over equally likely strata of the next value. Each stratum shares its
+    random numbers with a shocked run, so a linear model's response has no simulation error.
+    """
+    size = as_numbers(shock, "shock")
+    if size.ndim or not abs(size) < LARGEST:
+        raise InputError(f"shock must be one finite number, in the units of y, not {shock!r:.60}.")
+    future = fitted.series.future_exog(exog, check_count("steps", steps, 1, _MOST_STEPS))
+    seeds = np.random.default_rng(check_seed(seed)).integers(2**63, size=(2, _STRATA)).tolist()
+    origin = Origin(replicated(fitted.predictor), fitted.series, history)
+    firsts = np.sort(np.concatenate([_next_values(origin, future[:1], own) for own in seeds[0]]))
+    if not np.isfinite(firsts).all():
+        raise InputError("The value after this history explodes. Choose one nearer the data.")
+    strata, shocked = firsts.reshape(_STRATA, -1).mean(axis=1), firsts.mean() + size
+    fitted.predictor.transform.check(np.array([shocked]), "the shocked value")
+    with np.errstate(invalid="ignore"):
+        total = sum(
+            origin.simulate(future, own, shocked) - origin.simulate(future, own, first)
+            for own, first in zip(seeds[1], strata, strict=True)
+        )
+    finite = np.isfinite(total).all(axis=(0, 1))
+    if not finite.all():
+        warn(
+            f"Some paths exploded, so the response is NaN from step {finite.argmin() + 1}.",
+            ExplosionWarning,
+        )
+    return np.where(finite, total / _STRATA, np.nan)
+
+
+def _next_values(origin: Origin, exog: np.ndarray, seed: int) -> Float[np.ndarray, " paths"]:
+    paths, row = origin.paths(exog, seed), len(origin.series.values)
+    if origin.predictor.record.exact:
+        return paths.observe(row)
+    return origin.predictor.transform.inverse(paths.value(row))  # the shock is to the latent series
