@@ -32,6 +32,7 @@ def short_chains(*args, draws, warmup, thin, **options):
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("jaxbnp.fitting.run_chains", short_chains)
+    monkeypatch.setattr("jaxbnp.fitting._FEWEST_TO_SETTLE", float("inf"))  # one round
     namespace = {"__name__": "__main__"}
     try:
         for example in examples(page):
