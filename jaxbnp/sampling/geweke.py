@@ -92,12 +92,10 @@ def geweke_test(
     elif data is None:
         data = _small_data(model, points, covariates, seed)
     kernel = resolve(model, sampler)
-    with jax.enable_x64(True):
-        run = jax.jit(
-            lambda data, seed: _replicate(model, kernel, data, seed, replicates, sweeps),
-            compiler_options=compiler.options(1),
-        )
-        first, last, info = jax.device_get(run(data, np.int64(seed)))
+    run = jax.jit(lambda data, seed: _replicate(model, kernel, data, seed, replicates, sweeps))
+    with compiler.tracing():  # as a fit's sweep is, so that the same fused code is tested
+        program = compiler.build(run.lower(data, np.int64(seed)), effort=1)
+        first, last, info = jax.device_get(program(data, np.int64(seed)))
     z, stuck = {}, []
     for name in first:
         before, after = (side[name].reshape(replicates, -1) for side in (first, last))
