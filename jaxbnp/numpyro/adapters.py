@@ -1,6 +1,5 @@
 """Transitions as NumPyro distributions, and models as NumPyro models."""
 
-import functools
 from typing import Any
 
 import jax
@@ -15,6 +14,7 @@ from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError, check_count
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.base import Model
+from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.problem import Problem, pose
 from jaxbnp.results.fit import Fit
@@ -87,7 +87,7 @@ def transition(fit: Fit, x: Float[ArrayLike, "*batch inputs"], *, draws: int = 1
     return _distribution(Mixture(*(a.reshape(*a.shape[:-2], -1) for a in each(params))))
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@bounded_jit(static=1)
 def _at_points(model: Model, scaling: Scaling, params: Params, x: Array) -> Mixture:
     own = model.mixture(params, scaling.inputs(x))
     means = scaling.baseline(x)[:, None] + scaling.y_scale * own.means

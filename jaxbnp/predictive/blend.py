@@ -2,13 +2,13 @@
 
 import functools
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Bool, Float
 
 from jaxbnp.data.transforms import LARGEST_LOG
+from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.mixture import Mixture, find_quantile
 from jaxbnp.numerics.platform import in_float64
 from jaxbnp.predictive.distribution import Distribution, pool
@@ -90,7 +90,7 @@ class Blend(Distribution):
         return means, variances
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@bounded_jit(static=1)
 def _quantile(per_draw: bool, mixtures: tuple[Mixture, Mixture], q: Array, unit: Array) -> Array:
     """The search is for u, where y = unit · sinh u: on y, a log-normal's bracket is too wide."""
     plain, logged = mixtures if per_draw else map(pool, mixtures)

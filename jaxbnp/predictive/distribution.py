@@ -4,12 +4,12 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float
 from scipy.special import logsumexp
 
 from jaxbnp.data.transforms import Transform
+from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.mixture import Mixture, sample_each
 from jaxbnp.numerics.platform import in_float64
 from jaxbnp.predictive.sketch import Sketch
@@ -110,7 +110,7 @@ def _evaluate(method: str, mixture: Mixture, at: Any, pooled: bool) -> np.ndarra
     return np.asarray(_compiled(method, pooled, mixture, np.float64(at)))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
+@bounded_jit(static=2)
 def _compiled(method: str, pooled: bool, mixture: Mixture, at: Array) -> Array:
     return getattr(pool(mixture) if pooled else mixture, method)(at)
 

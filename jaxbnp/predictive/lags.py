@@ -3,7 +3,6 @@
 Such a model describes `lag_weights`, in the order of the components of its `mixture`.
 """
 
-import functools
 from typing import Any
 
 import jax
@@ -16,6 +15,7 @@ from jaxbnp.data.columns import as_numbers
 from jaxbnp.errors import InputError, check_probability
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.base import Model
+from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.numerics.platform import in_float64
 from jaxbnp.predictive.fitted import Single
@@ -106,13 +106,13 @@ def _summarise(
     )
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@bounded_jit(static=1)
 def _mixtures(model: Model, draws: Params, u: Float[Array, " inputs"]) -> Mixture:
     """The transition at one point, as (chain, draw, 1, components)."""
     return jax.vmap(jax.vmap(lambda params: model.mixture(params, u[None])))(draws)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@bounded_jit(static=1)
 def _shares(
     model: Model, draws: Params, u: Float[Array, " inputs"], z: Float[Array, ""]
 ) -> Float[Array, " components"]:

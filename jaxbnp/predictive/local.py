@@ -1,6 +1,5 @@
 """Results of models that are gated mixtures of regressions: local coefficients and periods."""
 
-import functools
 from typing import Any, Protocol, runtime_checkable
 
 import jax
@@ -12,6 +11,7 @@ from jaxbnp.data.scaling import Scaling
 from jaxbnp.errors import InputError, check_seed
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.base import Draws, Model
+from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.platform import in_float64
 from jaxbnp.predictive.fitted import Single
 from jaxbnp.predictive.points import Points
@@ -92,7 +92,7 @@ def period(fit: Single, seed: int = 0) -> xr.DataArray:
     return _labelled(np.concatenate(values, axis=-1), ("time",), times, "period")
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@bounded_jit(static=1)
 def _logits(
     model: Model, draws: Params, u: Float[Array, " inputs"], z: float
 ) -> tuple[Float[Array, "chain draw components"], Float[Array, "chain draw components"]]:

@@ -18,6 +18,7 @@ from jaxbnp.data.transforms import Transform
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.base import Draws, Model
 from jaxbnp.models.layers.base import Record
+from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.numerics.platform import in_float64
 
@@ -108,7 +109,7 @@ class Predictor:
         return np.hstack([lagged, x[:, len(self.lags) :]])
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
+@bounded_jit(static=2)
 def _mixture(
     models: tuple[Model, ...],
     folded: bool,

@@ -27,6 +27,7 @@ from jaxbnp.sampling.layout import Layout
 from jaxbnp.sampling.starts import STARTS, start
 
 CHUNK = 50  # the most draws that one call keeps
+MOST_SAMPLERS = 12  # kept in memory; each holds a thousand or more memory mappings
 
 _Count = Int[Array, ""]
 _LOOKING_UP = threading.RLock()
@@ -93,7 +94,7 @@ def batched(
     return _across(begin, 1, width, mesh), _across(advance, 2, width, mesh)
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=MOST_SAMPLERS)
 def _compile(
     model: Model,
     kernel: Kernel,

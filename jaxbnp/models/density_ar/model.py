@@ -27,6 +27,7 @@ from jaxbnp.models.base import Draws, Model, Variable, check_prior
 from jaxbnp.models.density_ar import conditionals, density, marginal
 from jaxbnp.models.density_ar.gates import GateSteps
 from jaxbnp.models.density_ar.prior import DensityARPrior, Form, log_prior, sample_prior, widened
+from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.mixture import Mixture
 
 # The concentration diffuses slowly, so one long path moves it further than two short ones.
@@ -219,7 +220,7 @@ class DensityAR(Model):
         return lambda *args: function(self._form(args[-1]), *args)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@bounded_jit(static=1)
 def _components_of(form: Form, draws: Params) -> tuple[Array, density.Components]:
     def one(params: Params) -> tuple[Array, density.Components]:
         return jnp.exp(sticks.log_weights(params["log_leftover"])), density.components(form, params)

@@ -1,6 +1,5 @@
 """From the distribution of a latent value to that of its observation, and back given one."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -13,6 +12,7 @@ from scipy.special import log_ndtr, logsumexp, softmax
 from jaxbnp.models.base import Variable
 from jaxbnp.models.layers.base import Atoms, Fields, PerDraw, Record, Values
 from jaxbnp.models.layers.latent.observations import MeasurementError, Observed, Ordinal
+from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.keys import make_key
 from jaxbnp.numerics.mixture import sample_each
 from jaxbnp.numerics.platform import in_float64
@@ -129,11 +129,11 @@ def _log_density(observation: Observed, y: float, z: np.ndarray) -> np.ndarray:
     return np.array(_weigh(observation, np.float64(y), z))
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@bounded_jit(static=1)
 def _draw(observation: Observed, seed: Array, z: Array, sd: Array) -> Array:
     return observation._sample(make_key(seed), z, sd)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@bounded_jit(static=1)
 def _weigh(observation: Observed, y: Array, z: Array) -> Array:
     return observation._log_density(y, z, jax.numpy.zeros(()))
