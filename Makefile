@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test studies lint notebooks clean
+.PHONY: demo test studies lowest lint notebooks clean
 
 demo: $(VENV)/has-package
 	$(BIN)/python examples/demo.py
@@ -14,6 +14,14 @@ test: $(VENV)/has-test
 
 studies: $(VENV)/has-test $(VENV)/has-benchmarks
 	$(BIN)/python -m pytest -m study $(ARGS)
+
+# The tests' own tools come second, and at their newest.
+lowest: $(VENV)/has-package
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct --editable .
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --editable ".[test]"
+	$(VENV)/lowest/bin/python -m pytest -m "quick and not study" $(ARGS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

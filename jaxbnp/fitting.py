@@ -25,7 +25,7 @@ from jaxbnp.problem import Problem
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import warned
 from jaxbnp.sampling.checkpoint import Checkpoint
-from jaxbnp.sampling.layout import Layout, cores
+from jaxbnp.sampling.layout import Devices, Layout, cores
 from jaxbnp.sampling.programs import compiled
 from jaxbnp.sampling.runner import Run, run_chains
 from jaxbnp.storage.records import describe
@@ -41,7 +41,7 @@ def fit(
     *,
     exog: Any = None,
     chains: int = 4,
-    draws: int | None = 1000,
+    draws: int | None = None,
     warmup: int | None = None,
     thin: int | None = None,
     budget: int | None = None,
@@ -51,6 +51,7 @@ def fit(
     transform: str | None = None,
     observation: Observed | None = None,
     missing: str = "drop",
+    device: Devices = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> Fit:
     """Draw from the posterior of a model given a series.
@@ -60,7 +61,7 @@ def fit(
         y: A list, a NumPy or JAX array, or a pandas or Polars series. NaN is a gap.
         exog: Covariates, a row for each value of y. Row t must be known before y[t] is.
         chains: Independent chains, from dispersed starts.
-        draws: Kept draws for each chain.
+        draws: Kept draws for each chain. None is 1,000, or 32,000 in all if that is fewer.
         warmup: Sweeps that tune the kernels and are discarded. None is the model's default.
         thin: Sweeps for each kept draw. None starts from the model's default, and doubles it until
             the chains converge or the budget is spent.
@@ -75,6 +76,7 @@ def fit(
             describes a latent series, of which y is a noisy or coarse record.
         missing: "drop" leaves out the transitions that touch a gap, and "impute" samples the
             gaps. With an `observation` they are always sampled.
+        device: Where the chains run: "cpu", "gpu", or JAX devices. None is JAX's default.
         checkpoint: A file that records progress. Repeat the call to resume a run that was killed.
 
     Raises:
@@ -143,7 +145,7 @@ def sample(job: Job, progress: bool = False, **more: Any) -> Run:
     (model, data), (sampler, warmup, thin, seed) = job.problem.sampled, job.settings
     assert sampler is not None
     more |= {"chains": job.chains, "draws": job.draws, "warmup": warmup, "thin": thin}
-    run = run_chains(model, sampler, data, seed=seed, progress=progress, **more)
+    run = run_chains(model, sampler, data, seed=seed, progress=progress, device=job.device, **more)
     if not np.isfinite(run.stats["log_likelihood"]).all():
         raise InputError(
             "The sampler reached parameters at which the likelihood is not finite. Use "
@@ -172,8 +174,8 @@ def compile_ahead(problems: Sequence[Problem], chains: int) -> None:
 
 def _about(job: Job) -> dict[str, Any]:
     """Everything that decides the draws."""
-    problem, settings, chains, draws, budget = job
-    series, sampler, layout = problem.series, settings.sampler, Layout.choose(chains)
+    problem, settings, chains, draws, budget, device = job
+    series, sampler, layout = problem.series, settings.sampler, Layout.choose(chains, None, device)
     if not isinstance(sampler, str):
         sampler = f"your own {getattr(sampler, 'names', 'kernel')}"
     return settings._asdict() | {
@@ -186,6 +188,6 @@ def _about(job: Job) -> dict[str, Any]:
         "chains": chains,
         "draws": draws,
         "budget": budget,
-        "devices": [jax.process_count(), len(layout.devices), layout.width],
+        "devices": [jax.process_count(), len(layout.devices), layout.width, layout.on_cpu],
         "jaxbnp version": __version__,
     }

@@ -20,6 +20,7 @@ from jaxbnp.problem import Problem, check_model
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import inside
 from jaxbnp.sampling.executors import as_executor, submitted
+from jaxbnp.sampling.layout import Devices
 from jaxbnp.sampling.progress import progress_bar
 
 _MOST_NAMED = 3
@@ -68,7 +69,7 @@ def fit_many(
     *,
     exog: Any = None,
     chains: int = 4,
-    draws: int | None = 1000,
+    draws: int | None = None,
     warmup: int | None = None,
     thin: int | None = None,
     budget: int | None = None,
@@ -78,6 +79,7 @@ def fit_many(
     transform: str | None = None,
     observation: Observed | None = None,
     missing: str = "drop",
+    device: Devices = None,
     executor: Any = None,
 ) -> Fits:
     """Fit the model to each series by itself. Series of similar length share compiled code.

@@ -17,11 +17,13 @@ from jaxbnp.models.layers.latent.observations import Observed
 from jaxbnp.numerics.keys import make_key
 from jaxbnp.numerics.platform import in_float64
 from jaxbnp.problem import Problem, check_model, pose
+from jaxbnp.sampling.layout import Devices, portable
 from jaxbnp.sampling.programs import resolve
 from jaxbnp.storage.records import Settings
 
 MOST_DRAWS = 1_000_000  # over all chains
 _MOST_CHAINS = 4096
+_SHARED_DRAWS = 32_000  # by default, many chains keep this many between them
 _MOST_BYTES = 8e9
 _USUAL_DRAWS = 10_000  # up to here the memory is not worth a trace to measure
 _MOST_SWEEPS = 10**9  # a chain; each sweep's key comes from its 32-bit number
@@ -36,12 +38,13 @@ class Job(NamedTuple):
     chains: int
     draws: int
     budget: int  # the most sweeps a chain after warm-up
+    device: Devices = None
 
 
 @dataclass(frozen=True)
 class Options:
     chains: int = 4
-    draws: int | None = 1000
+    draws: int | None = None
     warmup: int | None = None
     thin: int | None = None
     budget: int | None = None
@@ -50,6 +53,7 @@ class Options:
     transform: str | None = None
     observation: Observed | None = None
     missing: str = "drop"
+    device: Devices = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -68,7 +72,8 @@ class Options:
         name = self.sampler if isinstance(self.sampler, str) else "auto"
         warmup, thin = model.schedule(name, int(data.mask.sum()))
         chains = check_count("chains", self.chains, 1, _MOST_CHAINS)
-        draws = check_count("draws", _or(self.draws, 1000), 1, MOST_DRAWS // chains)
+        draws = _or(self.draws, min(1000, _SHARED_DRAWS // chains))
+        draws = check_count("draws", draws, 1, MOST_DRAWS // chains)
         warmup = check_count("warmup", _or(self.warmup, warmup), 0, _MOST_SWEEPS)
         thin = check_count("thin", _or(self.thin, thin), 1, _MOST_SWEEPS // draws)
         if self.thin is not None and self.budget is not None:
@@ -82,7 +87,7 @@ class Options:
                 f"is {_MOST_BYTES / 1e9:.0f}. Keep fewer, and raise thin instead."
             )
         settings = Settings(self.sampler, warmup, min(thin, budget // draws), check_seed(self.seed))
-        return Job(problem, settings, chains, draws, budget)
+        return Job(problem, settings, chains, draws, budget, portable(self.device))
 
 
 def _or(given: int | None, usual: int) -> int:

@@ -6,10 +6,13 @@ import warnings
 from collections.abc import Sequence
 
 from jaxbnp.cli.commands import app
+from jaxbnp.cli.devices import device
 from jaxbnp.cli.output import note
 from jaxbnp.errors import InputError, JaxBNPWarning
 
 __all__ = ["main"]
+
+app.command()(device)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,6 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+from jaxbnp.sampling.eviction import evict
+
 
 def use_cache() -> None:
     """Point JAX, which must not have been imported yet, at the user's cache folder."""
@@ -15,6 +17,7 @@ def use_cache() -> None:
             return  # without a home to write in, the command is only slower
         if not os.access(folder, os.W_OK):
             return
+        evict(folder.iterdir())
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     # A fit compiles many small programs, and JAX keeps only the slow ones by default.
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")

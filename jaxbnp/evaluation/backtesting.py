@@ -24,6 +24,7 @@ from jaxbnp.predictive.fitted import SCORES, score_row
 from jaxbnp.results.fit import Fit, last_params
 from jaxbnp.results.result import inside
 from jaxbnp.sampling.executors import as_executor, submitted
+from jaxbnp.sampling.layout import Devices
 from jaxbnp.sampling.progress import progress_bar
 
 _REFITS = 10
@@ -88,6 +89,7 @@ def backtest(
     transform: str | None = None,
     observation: Observed | None = None,
     missing: str = "drop",
+    device: Devices = None,
     executor: Any = None,
 ) -> Backtest:
     """Forecast 1 to `horizon` steps ahead from every period after `start`, and score the forecasts.

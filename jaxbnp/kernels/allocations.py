@@ -8,7 +8,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, Shaped
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Params
-from jaxbnp.numerics.blocks import keep_blocks, sum_blocks
+from jaxbnp.numerics.blocks import keep_blocks, sum_blocks, sum_by
 from jaxbnp.numerics.variates import open_uniform
 
 __all__ = ["allocate", "counts", "cross_products", "gated_log_likelihood", "membership", "totals"]
@@ -120,7 +120,7 @@ def totals(
     >>> print(allocations.totals(data.y, jnp.array([0, 0, 1, 1]), data, 2))
     [4. 5.]
     """
-    return jax.ops.segment_sum(values, jnp.where(data.mask, allocation, components), components)
+    return sum_by(values, jnp.where(data.mask, allocation, components), components)
 
 
 def cross_products(
@@ -135,6 +135,6 @@ def cross_products(
     """
 
     def of_block(columns: Array, own: Array) -> Array:
-        return jax.ops.segment_sum(columns.T[:, :, None] * columns.T[:, None], own, components)
+        return sum_by(columns.T[:, :, None] * columns.T[:, None], own, components)
 
     return sum_blocks(of_block, columns.T, jnp.where(data.mask, allocation, components))

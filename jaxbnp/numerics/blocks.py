@@ -11,7 +11,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int, PyTree, Shaped
+from jaxtyping import Array, Float, Int, PyTree, Shaped
 
 from jaxbnp.numerics import platform
 
@@ -44,6 +44,21 @@ def on_leading(
     leads = tuple(lead for lead in leads if lead < 0.7 * size and platform.on_cpu())
     branches = [functools.partial(function, lead) for lead in (*leads, size)]
     return jax.lax.switch(sum((needed > lead).astype(jnp.int32) for lead in leads), branches)
+
+
+def sum_by(
+    values: Float[Array, "rows *shape"], group: Int[Array, " rows"], groups: int
+) -> Float[Array, "groups *shape"]:
+    """The sum of each group's rows. A row whose group is out of range is left out.
+
+    An accelerator adds a scatter's terms in no fixed order, so one seed would give several answers.
+    """
+    if platform.on_cpu():
+        return jax.ops.segment_sum(values, group, groups)
+    member = jnp.arange(groups)[:, None] == group[None]
+    return jnp.where(member.reshape(member.shape + (1,) * (values.ndim - 1)), values[None], 0).sum(
+        1
+    )
 
 
 def _each(function: Callable[..., PyTree], blocks: Sequence[Array]) -> Any:

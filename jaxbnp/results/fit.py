@@ -22,6 +22,7 @@ from jaxbnp.predictive import lags, local
 from jaxbnp.predictive.fitted import Single
 from jaxbnp.problem import Problem
 from jaxbnp.results.result import Result, warned
+from jaxbnp.sampling.layout import Devices
 from jaxbnp.sampling.runner import Run, Timing, can_resume, run_chains
 from jaxbnp.storage import netcdf, records
 from jaxbnp.storage.records import Settings
@@ -91,9 +92,9 @@ class Fit(Result):
         mean = values[0] + (values - values[0]).mean(axis=0)  # exact where the value is known
         return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, self._series.index)
 
-    def extend(self, draws: int, *, progress: bool = True) -> "Fit":
+    def extend(self, draws: int, *, progress: bool = True, device: Devices = None) -> "Fit":
         """A new fit with `draws` more draws a chain, as if it had run that long at first."""
-        return warned(self._extended(draws, progress))
+        return warned(self._extended(draws, progress, device))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `jaxbnp.load` and ArviZ both open."""
@@ -111,7 +112,7 @@ class Fit(Result):
             f"{chains} chain(s) of {draws} draws.\n{self.diagnostics}"
         )
 
-    def _extended(self, draws: int, progress: bool) -> "Fit":
+    def _extended(self, draws: int, progress: bool, device: Devices = None) -> "Fit":
         chains, kept = self._predictor.shape
         draws = check_count("draws", draws, 1, MOST_DRAWS // chains - kept)
         sampler, warmup, thin, seed = self._settings
@@ -122,7 +123,9 @@ class Fit(Result):
             )
         old, (model, data) = self._run, self._problem.sampled
         # A file may hold the tuning of another release's sweep. The chains then warm up again.
-        retune = isinstance(sampler, str) and not can_resume(model, sampler, data, old.state)
+        retune = isinstance(sampler, str) and not can_resume(
+            model, sampler, data, old.state, device
+        )
         new = run_chains(
             model,
             sampler,
@@ -133,6 +136,7 @@ class Fit(Result):
             thin=thin,
             seed=seed,
             progress=progress,
+            device=device,
             state=None if retune else old.state,
             params=last_params(self),
         )

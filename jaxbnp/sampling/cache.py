@@ -23,6 +23,8 @@ import jax
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from jaxbnp.sampling.eviction import evict
+
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = ("jax", "jaxlib", "blackjax", "optax", "numpy", "scipy")
 
@@ -44,6 +46,8 @@ def kept(build: Callable[[str], Built], about: tuple, device: Any) -> Built:
         jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
         load = functools.partial(deserialize_and_load, execution_devices=[device])
         start, advance = (load(*program) for program in programs)
+        with contextlib.suppress(OSError):
+            os.utime(path)  # the entries longest unused are the first to go
         return start, advance, state
     unique = uuid.uuid4().hex
     start, advance, state = build(f"_{unique}")
@@ -55,7 +59,9 @@ def kept(build: Callable[[str], Built], about: tuple, device: Any) -> Built:
             partial.write_bytes(zlib.compress(contents, 1))
             partial.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            # JAX's own copies, which nothing will ask for again, go with the scratch file.
+            evict(path.parent.glob(f"*{unique}*"), room=0)
+            evict(path.parent.glob("jaxbnp-*"))
     return start, advance, state
 
 

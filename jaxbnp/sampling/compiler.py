@@ -15,14 +15,20 @@ _NO_LIBRARIES = "xla_cpu_experimental_ynn_fusion_type", ""
 
 
 @contextlib.contextmanager
-def tracing() -> Iterator[None]:
+def tracing(device: Any = None) -> Iterator[None]:
     """The scope in which to lower a program for `build`."""
-    with jax.enable_x64(True), without_libraries(platform.on_cpu() and _exists(*_NO_LIBRARIES)):
+    with contextlib.ExitStack() as scope:
+        scope.enter_context(jax.enable_x64(True))
+        scope.enter_context(jax.default_device(device or platform.chosen_device()))
+        if platform.on_cpu():
+            scope.enter_context(without_libraries(_exists(*_NO_LIBRARIES)))
+        else:  # by default a GPU rounds float32 factors to ten bits, which would spoil the forces
+            scope.enter_context(jax.default_matmul_precision("highest"))
         yield
 
 
-def build(lowered: Any, effort: int) -> Any:
-    with jax.enable_x64(True):
+def build(lowered: Any, effort: int, device: Any = None) -> Any:
+    with tracing(device):
         return lowered.compile(options(effort))
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from typing import Any, TypeVar
@@ -37,9 +38,16 @@ def submitted(
     if executor is None:
         yield [functools.partial(function, *task) for task in tasks]
         return
-    futures = [executor.submit(function, *task) for task in tasks]
+    futures = [executor.submit(_in_worker, os.getpid(), function, *task) for task in tasks]
     try:
         yield [future.result for future in futures]
     finally:
         for future in futures:
             future.cancel()
+
+
+def _in_worker(parent: int, function: Callable[..., _T], *task: Any) -> _T:
+    """By default the first process to use a GPU reserves three quarters of its memory."""
+    if os.getpid() != parent:
+        os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    return function(*task)

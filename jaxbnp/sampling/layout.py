@@ -1,13 +1,23 @@
 """Which chains run where: over hosts, their devices, and the CPU's cores."""
 
 import os
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Int, PyTree
 
+from jaxbnp.errors import InputError
 from jaxbnp.numerics import platform
+
+# A platform's name such as "gpu", one of JAX's devices or several. None is JAX's default.
+Devices = Any
+
+
+class _Numbered(NamedTuple):
+    platform: str
+    ids: tuple[int, ...]
 
 
 class Layout(NamedTuple):
@@ -19,15 +29,17 @@ class Layout(NamedTuple):
     chains: int
     devices: tuple[Any, ...]
     width: int
+    on_cpu: bool
 
     @classmethod
-    def choose(cls, chains: int, width: int | None = None) -> "Layout":
+    def choose(cls, chains: int, width: int | None = None, device: Devices = None) -> "Layout":
         """An accelerator takes all its chains under one `vmap`. On the CPU that is slower than a
         thread for each core."""
         own = _share(chains, jax.process_count())
-        devices = tuple(jax.local_devices()[:own])
-        usual = 1 if platform.on_cpu() else _share(own, len(devices))
-        return cls(chains, devices, width or usual)
+        devices = find_devices(device)[:own]
+        with jax.default_device(devices[0]):
+            on_cpu = platform.on_cpu()
+        return cls(chains, devices, width or (1 if on_cpu else _share(own, len(devices))), on_cpu)
 
     @property
     def groups(self) -> list[Int[np.ndarray, " group"]]:
@@ -53,6 +65,37 @@ class Layout(NamedTuple):
             with jax.enable_x64(True):
                 tree = process_allgather(own, tiled=True)
         return jax.tree.map(lambda leaf: leaf[: self.chains], tree)
+
+
+def find_devices(device: Devices) -> tuple[Any, ...]:
+    """This host's devices among those named."""
+    device = platform.chosen_device() if device is None else device
+    if isinstance(device, _Numbered):
+        device = [own for own in find_devices(device.platform) if own.id in device.ids]
+    if device is None or isinstance(device, str):
+        try:
+            return tuple(jax.local_devices(backend=device))
+        except RuntimeError:
+            raise InputError(
+                f"JAX has no device {device!r} here, and its default is {jax.default_backend()!r}. "
+                'A GPU needs its own build of JAX, such as pip install "jax[cuda12]".'
+            ) from None
+    given = list(device) if isinstance(device, Sequence) else [device]
+    if all(isinstance(own, jax.Device) for own in given):
+        local = tuple(dict.fromkeys(d for d in given if d.process_index == jax.process_index()))
+        if len({own.platform for own in local}) == 1:
+            return local
+    raise InputError(
+        f'device must be "cpu", "gpu", or JAX devices of one kind on this host, not {device!r:.80}.'
+    )
+
+
+def portable(device: Devices) -> Devices:
+    """The same choice in a form that can be pickled. A name is left for the worker to look up."""
+    if device is None or isinstance(device, str):
+        return device
+    found = find_devices(device)
+    return _Numbered(found[0].platform, tuple(own.id for own in found))
 
 
 def cores() -> int:

@@ -26,10 +26,11 @@ from jaxbnp.sampling import cache, compiler
 from jaxbnp.sampling.layout import Layout
 from jaxbnp.sampling.starts import STARTS, start
 
-CHUNK = 50  # the most draws that one call keeps
+CHUNK = 50  # the most draws that one call keeps on the CPU
 MOST_SAMPLERS = 12  # kept in memory; each holds a thousand or more memory mappings
 
 _Count = Int[Array, ""]
+_WIDTH = "width"  # the name of the axis that `vmap` adds
 _LOOKING_UP = threading.RLock()
 
 
@@ -39,7 +40,8 @@ class Programs(NamedTuple):
     start: Callable[..., State]  # (chains, seed, data, warmup)
     advance: Callable[..., tuple[State, Params, Info]]  # (chains, state, seed, data, draws, thin)
     state: State  # its shapes
-    everywhere: NamedSharding | None  # where the data goes, given several devices
+    everywhere: Any  # where the data goes
+    rows: int  # the most draws that one call keeps
 
 
 def resolve(model: Model, sampler: str | Kernel) -> Kernel:
@@ -59,7 +61,7 @@ def compiled(model: Model, sampler: str | Kernel, data: Data, layout: Layout) ->
     leaves, structure = jax.tree.flatten(data)
     shapes = tuple(jax.ShapeDtypeStruct(np.shape(leaf), leaf.dtype) for leaf in leaves)
     name = sampler if isinstance(sampler, str) else None
-    key = model, resolve(model, sampler), name, structure, shapes, layout.devices, layout.width
+    key = model, resolve(model, sampler), name, structure, shapes, *layout[1:]
     with _LOOKING_UP:
         lock = _lock_for(key)
     with lock:  # threads that want the same programs wait for the first to build them
@@ -87,6 +89,9 @@ def batched(
         return start(model, kernel, _chain_keys(seed, chain % STARTS)[0], data, warmup)
 
     def advance(chain: _Count, state: State, seed: _Count, *rest: Any) -> tuple:
+        if width > 1:
+            # All have the same clock. Given one each, a `cond` on it would run every branch.
+            state = state._replace(clock=jax.lax.pmax(state.clock, _WIDTH))
         return _advance(model, kernel, _chain_keys(seed, chain)[1], state, *rest)
 
     begin.__name__ += suffix
@@ -103,31 +108,36 @@ def _compile(
     shapes: tuple,
     devices: tuple,
     width: int,
+    on_cpu: bool,
 ) -> Programs:
     mesh = Mesh(np.array(devices), ("chains",)) if len(devices) > 1 else None
     data = jax.tree.unflatten(structure, shapes)
 
     def build(suffix: str) -> cache.Built:
-        return _build(*batched(model, kernel, width, mesh, suffix), data, len(devices) * width)
+        return _build(*batched(model, kernel, width, mesh, suffix), data, devices, width)
 
-    if mesh is not None:
-        return Programs(*build(""), NamedSharding(mesh, PartitionSpec()))
-    about = model, name or kernel, str(structure), str(shapes), width, platform.on_cpu()
-    with jax.enable_x64(True):
-        return Programs(*cache.kept(build, about, devices[0]), None)
+    with compiler.tracing(devices[0]):
+        if mesh is not None:
+            return Programs(*build(""), NamedSharding(mesh, PartitionSpec()), _rows())
+        about = model, name or kernel, str(structure), str(shapes), width, on_cpu
+        return Programs(*cache.kept(build, about, devices[0]), devices[0], _rows())
 
 
-def _build(begin: Any, advance: Any, data: Data, size: int) -> cache.Built:
-    count, chains = jax.ShapeDtypeStruct((), np.int64), jax.ShapeDtypeStruct((size,), np.int64)
+def _build(begin: Any, advance: Any, data: Data, devices: tuple, width: int) -> cache.Built:
+    count = jax.ShapeDtypeStruct((), np.int64)
+    chains = jax.ShapeDtypeStruct((len(devices) * width,), np.int64)
     # The first program compiles while the second is traced.
-    with compiler.tracing(), ThreadPoolExecutor(1) as pool:
+    with ThreadPoolExecutor(1) as pool:
         first = begin.lower(chains, count, data, count)
-        starting = pool.submit(compiler.build, first, effort=0)
+        starting = pool.submit(compiler.build, first, 0, devices[0])
         state = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), first.out_info)
-        advancing = compiler.build(
-            advance.lower(chains, state, count, data, count, count), effort=1
-        )
+        advancing = compiler.build(advance.lower(chains, state, count, data, count, count), 1)
         return starting.result(), advancing, state
+
+
+def _rows() -> int:
+    """An accelerator keeps one draw a call, so that no empty row is held or copied to the host."""
+    return CHUNK if platform.on_cpu() else 1
 
 
 def _chain_keys(seed: _Count, chain: _Count) -> PRNGKeyArray:
@@ -141,7 +151,7 @@ def _across(function: Callable[..., PyTree], mapped: int, width: int, mesh: Mesh
     def on_device(*args: Any) -> PyTree:
         own, shared = args[:mapped], args[mapped:]
         if width > 1:
-            return jax.vmap(lambda *own: function(*own, *shared))(*own)
+            return jax.vmap(lambda *own: function(*own, *shared), axis_name=_WIDTH)(*own)
         result = function(*jax.tree.map(lambda a: a[0], own), *shared)
         return jax.tree.map(lambda a: jnp.asarray(a)[None], result)
 
@@ -166,7 +176,7 @@ def _advance(
     draws: _Count,
     thin: _Count,
 ) -> tuple[State, Params, Info]:
-    """Keep `draws` draws, `thin` sweeps apart, in the first rows of buffers of CHUNK rows."""
+    """Keep `draws` draws, `thin` sweeps apart, in the first rows of the buffers."""
     # Under jit, asking for the shapes of these and then calling them traces each only once.
     sweep = jax.jit(lambda state: sweep_once(kernel, key, state, data))
 
@@ -183,7 +193,7 @@ def _advance(
 
     no_info = zeros(jax.eval_shape(sweep, state)[1])
     params_shape, totals_shape = jax.eval_shape(record, state.params)
-    buffers = zeros((params_shape, no_info | totals_shape), CHUNK)
+    buffers = zeros((params_shape, no_info | totals_shape), _rows())
 
     def keep(row: _Count, carry: tuple[State, PyTree]) -> tuple[State, PyTree]:
         state, buffers = carry

@@ -16,11 +16,13 @@ from jaxbnp.errors import InputError
 from jaxbnp.kernels.base import Kernel, State
 from jaxbnp.models.base import Draws, Model
 from jaxbnp.sampling.checkpoint import Checkpoint, Chunk
-from jaxbnp.sampling.layout import Layout
+from jaxbnp.sampling.layout import Devices, Layout
 from jaxbnp.sampling.programs import CHUNK, compiled
 from jaxbnp.sampling.progress import progress_bar
 
 _CHUNK_SECONDS = 0.25  # short enough for a lively bar and a prompt Ctrl-C
+_ACCELERATOR_SECONDS = 2.0  # it idles while the host takes a chunk's draws
+_SAVING_SHARE = 0.1  # of the time, at most, goes on a checkpoint
 
 
 class Timing(NamedTuple):
@@ -65,6 +67,7 @@ def run_chains(
     state: State | None = None,
     params: Draws | None = None,
     width: int | None = None,
+    device: Devices = None,
     checkpoint: Checkpoint | None = None,
     label: str = "",
 ) -> Run:
@@ -73,8 +76,8 @@ def run_chains(
     `state` carries a run on instead, and `params` only replaces the starting parameters.
     `width` overrides how many chains share a `vmap` on each device.
     """
-    layout, stop, lock = Layout.choose(chains, width), threading.Event(), threading.Lock()
-    groups = layout.groups
+    layout, stop, lock = Layout.choose(chains, width, device), threading.Event(), threading.Lock()
+    groups, saving = layout.groups, 0.0
     total = np.size(groups) * (warmup + draws * thin)
     with (
         checkpoint or contextlib.nullcontext(),
@@ -90,13 +93,29 @@ def run_chains(
             with lock:
                 bar.update(len(group) * sweeps)
 
-        def advance(group: np.ndarray, own: State, kept: int, sweeps: int) -> tuple[State, Chunk]:
-            """Keep some draws `sweeps` apart, or with none only make that many sweeps."""
-            counts = np.int64(max(kept, 1)), np.int64(sweeps)
-            own, *rows = jax.device_get(programs.advance(group, own, np.int64(seed), data, *counts))
-            chunk = jax.tree.map(lambda leaf: leaf[:, :kept].copy(), tuple(rows))
+        def seconds() -> float:
+            usual = _CHUNK_SECONDS if layout.on_cpu else _ACCELERATOR_SECONDS
+            return max(usual, saving / _SAVING_SHARE)
+
+        def advance(group: np.ndarray, own: State, kept: int, sweeps: int) -> tuple[State, Any]:
+            """Keep some draws `sweeps` apart, or with none only make that many sweeps.
+
+            The state stays on the device, unless a checkpoint needs it.
+            """
+            nonlocal saving
+            parts, size = [], min(max(kept, 1), programs.rows)
+            for _ in range(max(kept // size, 1)):  # these calls queue up on the device
+                counts = np.int64(size), np.int64(sweeps)
+                own, *rows = programs.advance(group, own, np.int64(seed), data, *counts)
+                parts.append(tuple(rows))
+            jax.block_until_ready(own.clock)
+            chunk = None
+            if kept:
+                chunk = _join(jax.tree.map(lambda a: a[:, :size], jax.device_get(parts)), axis=1)
             if checkpoint:
-                checkpoint.write(int(group[0]), own, chunk if kept else None)
+                before = time.perf_counter()
+                checkpoint.write(int(group[0]), jax.device_get(own), chunk)
+                saving = time.perf_counter() - before
             count(group, max(kept, 1) * sweeps)
             return own, chunk
 
@@ -111,16 +130,16 @@ def run_chains(
             else:
                 own = programs.start(group, np.int64(seed), data, np.int64(warmup))
                 own = own._replace(params=own.params | layout.rows(params or {}, group))
-            for sweeps in _sizes(warmup - done, warmup, stop):
+            for sweeps in _sizes(warmup - done, warmup, stop, seconds):
                 own = advance(group, own, 0, sweeps)[0]
             return own, chunks
 
         def sample(group: np.ndarray, own: State, chunks: list[Chunk]) -> tuple[State, Chunk]:
             done = sum(stats["log_likelihood"].shape[1] for _, stats in chunks)
-            for size in _sizes(draws - done, CHUNK, stop):
+            for size in _sizes(draws - done, CHUNK, stop, seconds):
                 own, chunk = advance(group, own, size, thin)
                 chunks.append(chunk)
-            return own, _join(chunks, axis=1)
+            return jax.device_get(own), _join(chunks, axis=1)
 
         bar.set_postfix_str(label)
         bar.set_description("warm-up")
@@ -134,9 +153,12 @@ def run_chains(
     )
 
 
-def can_resume(model: Model, sampler: str | Kernel, data: Data, state: State) -> bool:
+def can_resume(
+    model: Model, sampler: str | Kernel, data: Data, state: State, device: Devices = None
+) -> bool:
     """Whether the state has the tuning that this sampler keeps."""
-    wanted = compiled(model, sampler, data, Layout.choose(len(state.clock.iteration))).state
+    layout = Layout.choose(len(state.clock.iteration), device=device)
+    wanted = compiled(model, sampler, data, layout).state
     return _shapes(state.tuning, 1) == _shapes(wanted.tuning, 1)
 
 
@@ -153,7 +175,9 @@ def _restore(state: PyTree, like: State) -> State:
     return jax.tree.unflatten(jax.tree.structure(like), jax.tree.leaves(state))
 
 
-def _sizes(total: int, largest: int, stop: threading.Event) -> Iterator[int]:
+def _sizes(
+    total: int, largest: int, stop: threading.Event, seconds: Callable[[], float]
+) -> Iterator[int]:
     """Sizes that sum to `total`, each chosen from the time that the caller took over the last."""
     size = 1
     while total > 0:
@@ -162,7 +186,7 @@ def _sizes(total: int, largest: int, stop: threading.Event) -> Iterator[int]:
         size, began = min(size, total, largest), time.perf_counter()
         yield size
         total -= size
-        pace = _CHUNK_SECONDS / max(time.perf_counter() - began, 1e-6)
+        pace = seconds() / max(time.perf_counter() - began, 1e-6)
         size = max(1, int(size * min(pace, 8)))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from jaxbnp import DensityAR, DensityARPrior, TanhAR
-from jaxbnp.sampling import cache
+from jaxbnp.sampling import cache, eviction
 
 pytestmark = pytest.mark.quick
 
@@ -62,6 +62,18 @@ def test_another_installation_has_entries_of_its_own(folder, monkeypatch):
     assert builds(("a",)) == 1
 
 
+def test_the_entries_longest_unused_make_room(folder, monkeypatch):
+    (folder / "the user's").write_bytes(bytes(100_000))
+    builds(("a",), ("b",))
+    entries = list(folder.glob("jaxbnp-*"))
+    for entry in entries:
+        os.utime(entry, (0, 0))
+    monkeypatch.setattr(eviction, "_ROOM", 2.5 * entries[0].stat().st_size)
+    assert [builds((name,)) for name in "acab"] == [0, 1, 0, 1]
+    assert len(list(folder.glob("jaxbnp-*"))) == 2
+    assert (folder / "the user's").exists()
+
+
 def test_nothing_is_kept_without_a_folder(folder):
     jax.config.update("jax_compilation_cache_dir", None)
     assert builds(("a",), ("a",)) == 2
@@ -90,5 +102,6 @@ def test_new_processes_draw_the_same_whatever_the_cache_holds(tmp_path, options)
 
     first = draw()
     (entry,) = tmp_path.glob("jaxbnp-*")
+    assert not list(tmp_path.glob("jit_advance*"))
     entry.unlink()
     assert draw() == draw() == first

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import re
 import signal
 import socket
 import subprocess
@@ -11,17 +10,13 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxbnp
-from jaxbnp.numerics import platform
-from jaxbnp.sampling import programs
 from tests.kernels.test_general import Line
 from tests.known import autoregression
-from tests.support import prepared
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")
 ROOT = Path(__file__).parents[2]
@@ -138,23 +133,6 @@ def test_executors_that_cannot_work_are_refused():
     pool = ProcessPoolExecutor(1, multiprocessing.get_context("fork"))
     with pool, pytest.raises(jaxbnp.InputError, match="spawn"):
         jaxbnp.fit_many(Line(), SERIES, executor=pool)
-
-
-@pytest.mark.usefixtures("x64")
-@pytest.mark.parametrize("sampler", ["auto", "gibbs"])
-@pytest.mark.parametrize("name", MODELS)
-def test_every_sweep_lowers_for_cuda_with_no_host_callback(name, sampler, monkeypatch):
-    """In the layout that an accelerator gets. This proves lowering, and nothing of speed."""
-    monkeypatch.setattr(platform, "on_cpu", lambda: False)
-    model = getattr(jaxbnp, name)(2)
-    data, chains, one = prepared(model, autoregression(40))[1], np.arange(4), np.int64(1)
-    begin, advance = programs.batched(model, model.sweep(sampler), width=4)
-    state = jax.eval_shape(begin, chains, one, data, one)
-    exported = jax.export.export(advance, platforms=["cuda"])(chains, state, one, data, one, one)
-    calls = " ".join(re.findall(r"custom_call @(\w+)", exported.mlir_module()))
-    assert exported.platforms == ("cuda",)
-    assert not re.search("callback|lapack", calls)
-    assert "xla_cpu" not in exported.mlir_module()
 
 
 def test_auto_on_an_executor(monkeypatch):

@@ -69,9 +69,9 @@ def test_no_function_of_the_package_keeps_all_its_programs():
 def test_the_joint_test_compiles_a_sweep_as_a_fit_does(monkeypatch):
     built, build = [], compiler.build
 
-    def logged(lowered, effort):
+    def logged(lowered, effort, *device):
         built.append((effort, "xla_cpu_small_call" in lowered.as_text()))
-        return build(lowered, effort)
+        return build(lowered, effort, *device)
 
     monkeypatch.setattr(compiler, "build", logged)
     sweep = Line().sweep().replace(b=Hamiltonian(SLOPE, steps=3))

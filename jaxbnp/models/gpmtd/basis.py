@@ -16,6 +16,7 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxbnp.models.gpmtd.matern import Evidence, Inputs
+from jaxbnp.numerics.blocks import sum_by
 
 _BUMPS = 48
 _SPACING = 0.55
@@ -46,7 +47,7 @@ class SquaredExponential:
     ) -> Evidence:
         root, explained = _regress(inputs, owner, columns, loading, length)
         products = columns.T[:, :, None] * columns.T[:, None, :]
-        gram = jax.ops.segment_sum(products, owner, len(length)) - explained.mT @ explained
+        gram = sum_by(products, owner, len(length)) - explained.mT @ explained
         return Evidence(2 * jnp.log(jnp.diagonal(root, axis1=1, axis2=2)).sum(axis=1), gram)
 
     def condition(

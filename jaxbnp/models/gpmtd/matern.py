@@ -18,6 +18,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxbnp.models.gpmtd import kalman
 from jaxbnp.numerics import platform
+from jaxbnp.numerics.blocks import sum_by
 from jaxbnp.numerics.fused import fused
 
 _KEPT = 192  # numbers kept of each Matérn function: its states at the knots
@@ -98,7 +99,7 @@ class Matern:
         terms = jnp.concatenate(
             [jnp.log(variances)[None], (white[:, None] * white[None]).reshape(size**2, -1)]
         )
-        sums = jax.ops.segment_sum(terms.T, owner, len(length))
+        sums = sum_by(terms.T, owner, len(length))
         return Evidence(sums[:, 0], sums[:, 1:].reshape(-1, size, size))
 
     def condition(

@@ -68,7 +68,7 @@ class Modes(NamedTuple):
         divergence = jnp.where(self.visits > 0, divergence, jnp.inf)
         # States of one mode differ by a few nats a parameter, and modes by some nats a row.
         known = divergence.min() < 20 + 0.05 * rows
-        worth = self.log_weights().at[self.best()].add(1e6)
+        worth = self.log_weights() + 1e6 * (jnp.arange(len(self.visits)) == self.best())
         mode = jnp.where(known, divergence.argmin(), worth.argmin())
         visits = jnp.where(known, self.visits[mode], 0.0) + 1
 

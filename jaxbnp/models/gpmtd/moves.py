@@ -150,7 +150,8 @@ class Regroup:
 
         def restart(key: PRNGKeyArray, current: _Grouping, prior: Scales) -> tuple:
             alone = jax.vmap(self.log_count_prior)(jnp.eye(len(scales)) * count.sum())
-            return *modes.restart(key, clock, prior, alone.at[0].add(-1.0).clip(min=-6.0)), 0.0
+            alone -= np.arange(len(scales)) == 0
+            return *modes.restart(key, clock, prior, alone.clip(min=-6.0)), 0.0
 
         proposals = {
             _STAY: lambda key, current, prior: (current.allocation, current.scales, 0.0),

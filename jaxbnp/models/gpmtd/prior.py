@@ -175,7 +175,7 @@ def _signal_unit(prior: GPMTDPrior, log_noise: _Each, data: Data) -> Array:
 
 def _shared(prior: GPMTDPrior, scales: Scales, data: Data) -> Float[Array, "components 2"]:
     """The logs of the two quantities that the hierarchy ties together."""
-    return scales[:, 1:].at[:, 0].add(-_signal_unit(prior, scales[:, 0], data))
+    return jnp.stack([scales[:, 1] - _signal_unit(prior, scales[:, 0], data), scales[:, 2]], axis=1)
 
 
 def _log_shared(values: Float[Array, "components 2"], dof: _Pair, center: _Pair) -> Array:

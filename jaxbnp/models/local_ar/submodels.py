@@ -26,7 +26,7 @@ _PLAIN_DRAWS = 0.15
 def sample_prior(key: PRNGKeyArray, concentration: Float[Array, ""], size: int) -> _Atoms:
     def add(shares: _Atoms, key: PRNGKeyArray) -> tuple[_Atoms, None]:
         atom = categorical(key, jnp.log(urn(shares, concentration)))
-        return shares.at[atom].add(1), None
+        return shares + (jnp.arange(size) == atom), None
 
     return jax.lax.scan(add, jnp.zeros(size), jax.random.split(key, size))[0]
 

@@ -1,0 +1,58 @@
+"""`jaxbnp device`: does a device give the CPU's answers, and how fast?"""
+
+from typing import Annotated, Any
+
+import typer
+
+import jaxbnp
+from jaxbnp.cli.cache import use_cache
+from jaxbnp.errors import InputError
+
+_MOST_ERRORS = 5.0  # between two right samplers' means, in Monte Carlo standard errors
+
+
+def device(
+    name: Annotated[
+        str | None, typer.Argument(help="cpu or gpu. JAX's default if left out.", metavar="NAME")
+    ] = None,
+    chains: Annotated[
+        int | None, typer.Option(help="By default 4 on a CPU and 1024 elsewhere.", metavar="N")
+    ] = None,
+) -> None:
+    """Fit Old Faithful on a device and on the CPU, and compare their answers and their speed."""
+    use_cache()
+    import pandas as pd
+
+    from jaxbnp.sampling.layout import Layout
+
+    layout = Layout.choose(4, device=name)
+    chains = (4 if layout.on_cpu else 1024) if chains is None else chains
+    model, y = jaxbnp.DensityAR(), jaxbnp.datasets.faithful()["waiting"]
+    own, again = (jaxbnp.fit(model, y, chains=chains, device=name) for _ in range(2))
+    reference = jaxbnp.fit(model, y, device="cpu", seed=1)
+    rows = {layout.devices[0].device_kind: _speed(own), "cpu, for reference": _speed(reference)}
+    print(pd.DataFrame(rows).T.round(1).to_string(), end="\n\n")
+    ours, theirs = own.summary(), reference.summary()
+    errors = (ours["mcse_mean"] ** 2 + theirs["mcse_mean"] ** 2) ** 0.5
+    checks = {
+        "The chains converge": own.diagnostics.converged,
+        "The same seed gives the same draws": own.posterior.equals(again.posterior),
+        "The means agree with the CPU's": not (
+            (ours["mean"] - theirs["mean"]).abs() > _MOST_ERRORS * errors
+        ).any(),
+    }
+    for claim, holds in checks.items():
+        print(f"{claim}: {'yes' if holds else 'NO'}")
+    if not all(checks.values()):
+        raise InputError('This device failed a check. Fit with device="cpu" instead.')
+
+
+def _speed(fit: Any) -> dict[str, float]:
+    timing = fit.timing
+    return {
+        "chains": fit.settings["chains"],
+        "compile (s)": timing.compile,
+        "run (s)": timing.warmup + timing.sampling,
+        "least ESS": fit.diagnostics.min_ess,
+        "ESS a second": fit.diagnostics.min_ess / (timing.warmup + timing.sampling),
+    }
