@@ -16,12 +16,13 @@ studies: $(VENV)/has-test $(VENV)/has-benchmarks
 	$(BIN)/python -m pytest -m study $(ARGS)
 
 # The tests' own tools come second, and at their newest.
-lowest: $(VENV)/has-package
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
-	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
-	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct --editable .
-	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --editable ".[test]"
-	$(VENV)/lowest/bin/python -m pytest -m "quick and not study" $(ARGS)
+lowest: LOW := $(VENV)/lowest/bin/python
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)/lowest
+	$(LOW) -m pip install --quiet --disable-pip-version-check uv
+	$(LOW) -m uv pip install --quiet --python $(LOW) --resolution lowest-direct --editable .
+	$(LOW) -m uv pip install --quiet --python $(LOW) --editable ".[test]"
+	$(LOW) -m pytest -m "quick and not study" $(ARGS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

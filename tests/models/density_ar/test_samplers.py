@@ -27,7 +27,7 @@ def test_joint_distribution(form, sampler):
     with jax.numpy_rank_promotion("raise"):
         result = geweke_test(model, sampler, covariates=covariates)
     assert result.passed, result
-    assert min(result.info.values()) > 0.1
+    assert min(v for k, v in result.info.items() if k.endswith("acceptance")) > 0.1
 
 
 @pytest.mark.study

@@ -48,7 +48,7 @@ def marginal(model):
 def test_joint_distribution(sampler, options):
     result = geweke_test(TanhAR(truncation=3, **options), sampler, covariates=1)
     assert result.passed, result
-    assert all(rate > 0.2 for rate in result.info.values()), result.info
+    assert min(v for k, v in result.info.items() if k.endswith("acceptance")) > 0.2, result.info
 
 
 def test_joint_distribution_catches_a_forgotten_link():
