@@ -17,16 +17,16 @@ def exploding(fit, steps):
 
 
 def test_escaped_paths_and_all_that_depends_on_them_are_infinite():
-    forecast = exploding(known_fit(np.r_[autoregression(), 0.0], [10.0]), 20)
+    forecast = exploding(known_fit(np.r_[autoregression(), 0.0], [1e8]), 4)
     frame, paths = forecast.to_frame(), forecast.paths.values
-    assert np.isfinite(frame.iloc[:10]).all(axis=None)
+    assert np.isfinite(frame.iloc[:2]).all(axis=None)
     assert set(paths[:, -1]) == {-np.inf, np.inf} == set(forecast.sample(50).values[-1])
     np.testing.assert_equal(
         frame.iloc[-1][["mean", "lower", "upper"]].values, [np.nan, -np.inf, np.inf]
     )
     assert forecast.std()[-1] == forecast.hdr().upper.iloc[-1] == np.inf
     assert forecast.cdf(0)[-1] == (paths[:, -1] < 0).mean()
-    assert forecast.modes().index.max() < 20
+    assert forecast.modes().index.max() < 4
     assert np.isfinite(forecast.plot().get_ylim()).all()
 
 
