@@ -1,4 +1,4 @@
-"""Held-out one-step log scores of `jaxbnp.auto` and of four usual tools, on public series.
+"""Held-out one-step log scores of `jaxbnp.auto` and of five usual tools, on public series.
 
     python -m benchmarks.forecasts [--more] [SERIES ...]
 

@@ -89,9 +89,22 @@ def markov_switching(y, split, order):
         return model(len(y)).loglikeobs(best.params)[split - order :]
 
 
+def garch(y, split, order):
+    """An autoregression with GARCH(1, 1) errors from a t distribution."""
+    from arch import arch_model
+
+    unit = y[:split].std()
+    model = arch_model(y / unit, mean="AR", lags=order, dist="t", rescale=False)
+    params = model.fit(last_obs=split, disp="off").params
+    whole = arch_model(y / unit, mean="AR", lags=order, dist="t", rescale=False).fix(params)
+    scale = unit * whole.conditional_volatility[split:] * np.sqrt(1 - 2 / params["nu"])
+    return stats.t(params["nu"], 0, scale).logpdf(unit * whole.resid[split:])
+
+
 PEERS = {
     "AR": autoregression,
     "SETAR": setar,
     "Kernel": kernel,
     "Markov switching": markov_switching,
+    "AR-GARCH-t": garch,
 }

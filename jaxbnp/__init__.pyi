@@ -30,6 +30,8 @@ from .models.layers.latent.observations import (
     Observation as Observation,
     Ordinal as Ordinal,
 )
+from .models.layers.structure.parts import Structure as Structure
+from .models.linear_ar import LinearAR as LinearAR
 from .models.local_ar import LocalAR as LocalAR, LocalARPrior as LocalARPrior
 from .models.tanh_ar import TanhAR as TanhAR, TanhARPrior as TanhARPrior
 from .numerics.mixture import Mixture as Mixture

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import itertools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from operator import attrgetter
 from typing import Any
@@ -13,13 +13,13 @@ import jax
 import numpy as np
 
 from jaxbnp.data.series import as_series
-from jaxbnp.data.suitability import doubts
 from jaxbnp.diagnostics.convergence import LEAST_ESS, Diagnostics
 from jaxbnp.errors import DataWarning, InputError, warn
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Draws, Model
 from jaxbnp.models.layers.choice import described
 from jaxbnp.models.layers.latent.observations import Observed
+from jaxbnp.models.layers.structure.parts import Structure
 from jaxbnp.options import Job, Options
 from jaxbnp.problem import Problem
 from jaxbnp.results.fit import Fit
@@ -51,6 +51,7 @@ def fit(
     transform: str | None = None,
     observation: Observed | None = None,
     missing: str = "drop",
+    structure: Structure | None = None,
     device: Devices = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> Fit:
@@ -76,6 +77,8 @@ def fit(
             describes a latent series, of which y is a noisy or coarse record.
         missing: "drop" leaves out the transitions that touch a gap, and "impute" samples the
             gaps. With an `observation` they are always sampled.
+        structure: A `Structure`, which takes a trend, seasons, a changing scale and linear effects
+            out of the series. The model then describes what is left.
         device: Where the chains run: "cpu", "gpu", or JAX devices. None is JAX's default.
         checkpoint: A file that records progress. Repeat the call to resume a run that was killed.
 
@@ -91,7 +94,7 @@ def fit(
 
 
 def warn_of_doubts(problem: Problem) -> None:
-    for message in doubts(problem.basis, problem.series.exog_names):
+    for message in problem.doubts:
         warn(message, DataWarning)
 
 
@@ -102,27 +105,31 @@ def settle(
     params: Draws | None = None,
     checkpoint: Checkpoint | None = None,
     enough: Callable[[Diagnostics], bool] = attrgetter("converged"),
-    first: Run | None = None,
 ) -> Fit:
-    """Double the work until the diagnostics are good `enough`, or the budget is spent.
+    """Run rounds until the diagnostics are good `enough`. Chains start at any `params`."""
+    first = sample(job, progress, params=params, checkpoint=checkpoint)
+    for result in rounds(job, first, progress, checkpoint):
+        if enough(result.diagnostics):
+            break
+    return result
+
+
+def rounds(
+    job: Job, run: Run, progress: bool = False, checkpoint: Checkpoint | None = None
+) -> Iterator[Fit]:
+    """The fit of this run, and then fits of twice the work each, until the budget is spent.
 
     A round thins the draws so far by two and carries the chains on, so no sweep is wasted and the
     memory stays the same. Chains that lie far apart are tuned again instead, where they stand.
-
-    Args:
-        params: Where the chains start.
-        first: The first round, if it has been run.
     """
-    run = first or sample(job, progress, params=params, checkpoint=checkpoint)
     spent, warmup = job.draws * job.settings.thin, job.settings.warmup
     for stage in itertools.count(1):
-        result, settings = Fit(job.problem, job.settings, run), job.settings
+        yield (result := Fit(job.problem, settings := job.settings, run))
         settings = settings._replace(thin=2 * settings.thin)
         kept, room = job.draws // 2, job.budget - spent
         if job.chains * job.draws < _FEWEST_TO_SETTLE or room < (job.draws - kept) * settings.thin:
-            break
-        if enough(verdict := result.diagnostics):
-            break
+            return
+        verdict = result.diagnostics
         label = f"round {stage + 1}, R-hat {verdict.max_r_hat:.2f}, ESS {verdict.min_ess:.0f}"
         more: dict[str, Any] = {
             "checkpoint": checkpoint and checkpoint.stage(stage),
@@ -137,7 +144,6 @@ def settle(
         new = sample(job._replace(settings=own, draws=job.draws - kept), progress, **more)
         spent += own.warmup + (job.draws - kept) * own.thin
         job, run = job._replace(settings=settings), _every_other(run, kept).followed_by(new)
-    return result
 
 
 def sample(job: Job, progress: bool = False, **more: Any) -> Run:
@@ -161,15 +167,15 @@ def _every_other(run: Run, kept: int) -> Run:
     return run._replace(draws=draws, stats=stats)
 
 
-def compile_ahead(problems: Sequence[Problem], chains: int) -> None:
+def compile_ahead(jobs: Iterable[Job]) -> None:
     """Compile several models side by side: one alone leaves the other cores idle."""
 
-    def build(problem: Problem) -> None:
-        model, data = problem.sampled
-        compiled(model, "auto", data, Layout.choose(chains))
+    def build(job: Job) -> None:
+        model, data = job.problem.sampled
+        compiled(model, "auto", data, Layout.choose(job.chains, None, job.device))
 
     with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(build, problems))
+        list(pool.map(build, jobs))
 
 
 def _about(job: Job) -> dict[str, Any]:
@@ -184,7 +190,7 @@ def _about(job: Job) -> dict[str, Any]:
         "y": hashlib.sha256(series.values.tobytes()).hexdigest(),
         "exog": hashlib.sha256(series.exog.tobytes()).hexdigest(),
         "transform": problem.transform.name,
-        "observation or missing": problem.layered and described(problem.layered.model),
+        "structure, observation or missing": problem.layered and described(problem.layered.model),
         "chains": chains,
         "draws": draws,
         "budget": budget,

@@ -8,13 +8,13 @@ import pandas as pd
 
 from jaxbnp.data.columns import split_frame
 from jaxbnp.data.series import as_series
-from jaxbnp.data.suitability import doubts
 from jaxbnp.data.transforms import as_transform
 from jaxbnp.errors import ConvergenceWarning, DataWarning, InputError, warn
 from jaxbnp.fitting import settle
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
 from jaxbnp.models.layers.latent.observations import Observed
+from jaxbnp.models.layers.structure.parts import Structure
 from jaxbnp.options import Options
 from jaxbnp.problem import Problem, check_model
 from jaxbnp.results.fit import Fit
@@ -40,7 +40,13 @@ class Fits(Mapping[Hashable, Fit]):
         """A row for each series: `converged`, `max_r_hat`, `min_ess`, and `notes` on its data or
         its `error`."""
         rows = [
-            [own.converged, own.max_r_hat, own.min_ess, " ".join(_doubts(fit)), ""]
+            [
+                own.converged,
+                own.max_r_hat,
+                own.min_ess,
+                " ".join(inside(fit).parts[0].problem.doubts),
+                "",
+            ]
             for fit in self.values()
             for own in [fit.diagnostics]
         ]
@@ -79,6 +85,7 @@ def fit_many(
     transform: str | None = None,
     observation: Observed | None = None,
     missing: str = "drop",
+    structure: Structure | None = None,
     device: Devices = None,
     executor: Any = None,
 ) -> Fits:
@@ -148,10 +155,6 @@ def _shared_lengths(lengths: Iterable[int]) -> dict[int, int]:
     for length in sorted(set(lengths), reverse=True):
         shared[length] = longest = longest if length <= longest <= 1.5 * length else length
     return shared
-
-
-def _doubts(fit: Fit) -> Iterator[str]:
-    return doubts(inside(fit).parts[0].problem.basis, inside(fit).series.exog_names)
 
 
 def _report(result: Fits) -> None:

@@ -14,6 +14,7 @@ from jaxbnp.kernels.base import Kernel, Params
 from jaxbnp.models.base import Model
 from jaxbnp.models.layers.choice import layered
 from jaxbnp.models.layers.latent.observations import Observed
+from jaxbnp.models.layers.structure.parts import Structure
 from jaxbnp.numerics.keys import make_key
 from jaxbnp.numerics.platform import in_float64
 from jaxbnp.problem import Problem, check_model, pose
@@ -53,6 +54,7 @@ class Options:
     transform: str | None = None
     observation: Observed | None = None
     missing: str = "drop"
+    structure: Structure | None = None
     device: Devices = None
 
     @classmethod
@@ -62,7 +64,9 @@ class Options:
 
     def posed(self, model: Model, series: Series, length: int | None = None) -> Problem:
         transform = as_transform(self.transform, series.values)
-        layer = layered(check_model(model), transform, self.observation, self.missing)
+        layer = layered(
+            check_model(model), transform, self.observation, self.missing, self.structure
+        )
         return pose(model, series, transform, length, layer)
 
     def job(self, problem: Problem) -> Job:

@@ -9,10 +9,13 @@ import numpy as np
 from jaxbnp.data.design import Data, Transitions, pad, transitions
 from jaxbnp.data.scaling import Scaling
 from jaxbnp.data.series import Series
+from jaxbnp.data.suitability import doubts
 from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError
 from jaxbnp.models.base import Model
 from jaxbnp.models.layers.base import Layer
+from jaxbnp.models.layers.choice import structure_of
+from jaxbnp.models.layers.structure.parts import Structure
 
 _FEWEST_TRANSITIONS = 5
 _MOST_CELLS = 200_000_000  # transitions × inputs², which sizes the regressions' memory
@@ -38,6 +41,14 @@ class Problem:
         """What the chains run on."""
         return self.layered or (self.model, self.data)
 
+    @property
+    def remembers(self) -> bool:
+        return self.layered is not None and self.layered.model.remembers
+
+    @property
+    def structure(self) -> Structure | None:
+        return structure_of(self.sampled[0])
+
     @cached_property
     def transitions(self) -> Transitions:
         """The complete transitions, as observed."""
@@ -53,14 +64,24 @@ class Problem:
         )
 
     @property
+    def doubts(self) -> list[str]:
+        """One message for each feature of the series that calls for care."""
+        names = self.series.exog_names
+        if self.remembers:  # the filter sees to trends, and its errors have no units to show
+            lagged = transitions(self.transform.forward(self.series.values), self.series.exog, (1,))
+            return list(doubts(lagged, names, trend=False)) if len(lagged.y) > 2 else []
+        return list(doubts(self.basis, names))
+
+    @property
     def log_jacobian(self) -> float:
         """Turns a log-likelihood in working units into one in the units of y."""
-        rows = self.transitions.rows
+        rows, unit = self.transitions.rows, float(self.scaling.y_scale)
         if self.layered is not None:
-            rows = np.flatnonzero(self.layered.model.counted(self.layered.data))
+            layer, data = self.layered
+            rows, unit = np.flatnonzero(layer.counted(data)), layer.unit(data)
         values = self.series.values[rows]
         slopes = self.transform.log_slope(values[~np.isnan(values)])
-        return float(slopes.sum() - len(rows) * np.log(self.scaling.y_scale))
+        return float(slopes.sum() - len(rows) * np.log(unit))
 
 
 def check_model(model: Any) -> Model:
@@ -81,14 +102,17 @@ def pose(
     layer: Layer | None = None,
 ) -> Problem:
     """Check that the model can be fitted to the series. `length` sets the padded length."""
-    own, warped = (
-        _transitions(check_model(model), series, transform),
-        transform.forward(series.values),
-    )
-    layer = layer and layer.suited(series.values)
-    basis = own if layer is None else layer.basis(warped, series.exog)
-    _check_size(basis, series, transform)
-    scaling, constants = model.prepare(basis)
+    own = basis = _transitions(check_model(model), series, transform)
+    warped = transform.forward(series.values)
+    if layer is not None:
+        layer, model = layer.suited(series.values), layer.innermost
+        if layer.remembers:  # its basis is of errors, which have no units
+            _check_values(own.values, series.exog, transform)
+        basis = layer.basis(warped, series.exog)
+        own = basis if layer.remembers else own
+    _check_size(basis, series)
+    _check_values(basis.values, basis.x, transform)
+    scaling, constants = (layer or model).prepare(basis)
     data = pad(scaling.inputs(own.x), scaling.targets(own.x, own.y), constants, length)
     if layer is None:
         return Problem(model, series, transform, scaling, data)
@@ -96,12 +120,12 @@ def pose(
     return Problem(model, series, transform, scaling, data, layered)
 
 
-def _check_size(own: Transitions, series: Series, transform: Transform) -> None:
+def _check_size(own: Transitions, series: Series) -> None:
     count, inputs = own.x.shape
     if count < (needed := max(_FEWEST_TRANSITIONS, inputs + 2)):
         raise InputError(
             f"y is too short: its {len(series.values)} periods hold {count} complete "
-            f"transition(s) for lags up to {max(own.lags)}, and a fit needs {needed}. "
+            f"transition(s) for lags up to {max(own.lags, default=0)}, and a fit needs {needed}. "
             "Use fewer lags or more data."
         )
     if count * inputs**2 > _MOST_CELLS:
@@ -109,11 +133,14 @@ def _check_size(own: Transitions, series: Series, transform: Transform) -> None:
             f"{count:,} transitions with {inputs} lags and covariates need too much memory: "
             f"transitions × inputs² may be {_MOST_CELLS:,}. Use fewer lags or a shorter stretch."
         )
-    size, extent = np.abs(own.values).max(), np.ptp(own.values)
+
+
+def _check_values(values: np.ndarray, inputs: np.ndarray, transform: Transform) -> None:
+    size, extent = np.abs(values).max(), np.ptp(values)
     if extent <= 1e-15 * size:
         after = f" after the {transform.name} transform" if transform.name else ""
         raise InputError(f"y is constant{after}, so it has no distribution to learn.")
-    if max(size, np.abs(own.x).max()) > _LARGEST_VALUE or extent < 1 / _LARGEST_VALUE:
+    if np.nanmax(np.abs(inputs), initial=size) > _LARGEST_VALUE or extent < 1 / _LARGEST_VALUE:
         raise InputError(
             f"Values must stay within ±{_LARGEST_VALUE:g} and vary by more than "
             f"{1 / _LARGEST_VALUE:g}. Change their units."

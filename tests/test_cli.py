@@ -81,7 +81,10 @@ def test_reading_options_arrive(run):
         ("fit geyser.csv --exog rain", "no column 'rain'"),
         ("fit geyser.csv --column waiting --exog WAITING", "twice"),
         ("fit geyser.csv --column waiting --lags two", "--lags"),
-        ("fit geyser.csv --column waiting --lags 1,12", "--model"),
+        ("fit geyser.csv --column waiting --draws 9", "--model"),
+        ("fit geyser.csv --column waiting --season monthly", "--season"),
+        ("fit geyser.csv --column waiting --model linear --season 400", "season of 400"),
+        ("fit geyser.csv --column waiting --model tanh --horizon 3", "--horizon"),
         ("fit geyser.csv --column waiting --model density --lags 59", "lag"),
         ("fit geyser.csv --out ./geyser.csv", "overwrite the input"),
         ("fit geyser.csv --report link.html", "overwrite the input"),
@@ -134,10 +137,13 @@ def test_a_fit_that_cannot_be_saved_is_kept_elsewhere(run, folder, monkeypatch, 
     monkeypatch.setitem(vars(jaxbnp), "auto", auto)
     monkeypatch.setattr("tempfile.tempdir", str(folder / temporary))
     status, out, err = run(
-        "fit geyser.csv --column waiting --lags 4 --transform log-diff --out fit.nc"
+        "fit geyser.csv --column waiting --lags 4 --transform log-diff --season none --out fit.nc"
     )
     assert auto.call_args.kwargs == {
         "max_lags": 4,
+        "season": None,
+        "horizon": None,
+        "budget": None,
         "transform": "log-diff",
         "seed": 0,
         "progress": True,

@@ -11,6 +11,7 @@ class ModelName(StrEnum):
     AUTO = "auto"
     DENSITY = "density"
     GPMTD = "gpmtd"
+    LINEAR = "linear"
     LOCAL = "local"
     TANH = "tanh"
 

@@ -16,7 +16,13 @@ from jaxbnp.errors import DataWarning, InputError, check_count, check_seed, warn
 if TYPE_CHECKING:
     import pandas as pd
 
-_MODELS = {"density": "DensityAR", "gpmtd": "GPMTD", "local": "LocalAR", "tanh": "TanhAR"}
+_MODELS = {
+    "density": "DensityAR",
+    "gpmtd": "GPMTD",
+    "linear": "LinearAR",
+    "local": "LocalAR",
+    "tanh": "TanhAR",
+}
 
 app = typer.Typer(
     add_completion=False,
@@ -59,6 +65,16 @@ def fit(
     draws: Annotated[
         int | None, typer.Option(help="Draws to keep from each chain. Not for auto.", metavar="N")
     ] = None,
+    season: Annotated[
+        str | None,
+        typer.Option(help="A period, a list like 24,168, or none. auto finds it.", metavar="N"),
+    ] = None,
+    horizon: Annotated[
+        int | None, typer.Option(help="For auto: weigh forecasts this far ahead.", metavar="N")
+    ] = None,
+    budget: Annotated[
+        int | None, typer.Option(help="The most sweeps that a chain may make.", metavar="N")
+    ] = None,
     seed: arg.Seed = 0,
     out: Annotated[Path | None, typer.Option(help="Save the fit here.", metavar="fit.nc")] = None,
     report: Annotated[
@@ -87,6 +103,14 @@ def fit(
     use_cache()
     run = _fitter(model, _parse_lags(lags), draws, many=bool(by or all_columns))
     options = {"transform": transform and transform.value, "seed": seed, "progress": True}
+    options |= {"budget": budget} | _seasonal(
+        model,
+        season,
+        horizon,
+        bool(exog),
+        transform is None
+        and ((table if by or all_columns else table.iloc[:, :1]).min(axis=None) > 0),
+    )
     if by or all_columns:
         from jaxbnp.cli import batch
 
@@ -218,8 +242,26 @@ def _parse_lags(text: str | None) -> int | list[int] | None:
         raise InputError(
             f"--lags must be a count like 3 or a list like 1,12, not {text!r}."
         ) from None
-    check_count("--lags", min(lags))
+    check_count("--lags", min(lags), 0)
     return lags if "," in text else lags[0]
+
+
+def _seasonal(
+    model: str, season: str | None, horizon: int | None, exog: bool, positive: bool
+) -> dict[str, Any]:
+    """`auto`'s own options, or for one model a structure with a trend and these seasons."""
+    try:
+        periods = (
+            None if season in (None, "none") else [float(own) for own in str(season).split(",")]
+        )
+    except ValueError:
+        raise InputError(f"--season must be like 12, 24,168 or none, not {season!r}.") from None
+    if model == "auto":
+        return {"horizon": horizon} | ({} if season is None else {"season": periods})
+    if horizon is not None:
+        raise InputError("--horizon is for --model auto, which weighs several fits.")
+    power = "learn" if positive else None
+    return {"structure": season and jaxbnp.Structure(season=periods, power=power, regression=exog)}
 
 
 def _fitter(model: str, lags: Any, draws: int | None, many: bool) -> Callable[..., Any]:
@@ -227,9 +269,8 @@ def _fitter(model: str, lags: Any, draws: int | None, many: bool) -> Callable[..
     from jaxbnp.cli.batch import one_by_one
 
     if model == "auto":
-        if isinstance(lags, list) or draws is not None:
-            asked = "A list of lags" if isinstance(lags, list) else "--draws"
-            raise InputError(f"{asked} needs one model. Name it with --model, such as density.")
+        if draws is not None:
+            raise InputError("--draws needs one model. Name it with --model, such as density.")
         auto = jaxbnp.auto if lags is None else partial(jaxbnp.auto, max_lags=lags)
         return partial(one_by_one, auto) if many else auto
     chosen = getattr(jaxbnp, _MODELS[model])(**({} if lags is None else {"lags": lags}))

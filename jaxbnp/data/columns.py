@@ -30,7 +30,7 @@ def as_columns(data: Any, what: str) -> Columns:
     """A float64 copy of `data`, with NaN for whatever marks a missing value."""
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise InputError(f"{what} must hold numbers, not text. Read a file with read_series.")
-    data = _to_pandas(data, what)
+    data = to_pandas(data, what)
     if hasattr(data, "__len__") and getattr(data, "ndim", None) != 0:
         check_length(len(data), what)
     if isinstance(data, pd.Series):
@@ -57,7 +57,7 @@ def as_numbers(values: Any, what: str) -> np.ndarray:
 
 def split_frame(data: Any) -> dict[Hashable, Any]:
     """The series of a frame by name: those of a long frame's names, or else its columns."""
-    if not isinstance(frame := _to_pandas(data, "The frame"), pd.DataFrame):
+    if not isinstance(frame := to_pandas(data, "The frame"), pd.DataFrame):
         raise InputError(f"The frame must be pandas' or Polars', not a {type(data).__name__}.")
     frame = _indexed(frame, "The frame")
     texts = [name for name in frame if pd.api.types.infer_dtype(frame[name]) in _NAMES]
@@ -77,7 +77,7 @@ def check_length(length: int, what: str) -> None:
         )
 
 
-def _to_pandas(data: Any, what: str) -> Any:
+def to_pandas(data: Any, what: str) -> Any:
     library = type(data).__module__.partition(".")[0]
     if library == "polars":
         if not hasattr(data, "to_pandas"):

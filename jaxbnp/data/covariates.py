@@ -1,12 +1,13 @@
 """Lining covariates up with a series: columns by name, rows by time."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
-from jaxbnp.data.columns import Columns, as_columns
+from jaxbnp.data.columns import Columns, as_columns, to_pandas
 from jaxbnp.data.labels import check_distinct, is_dated, is_default, match_kind, tells_time
 from jaxbnp.data.times import show
 from jaxbnp.errors import InputError
@@ -14,6 +15,31 @@ from jaxbnp.errors import InputError
 
 def default_names(count: int) -> tuple[str, ...]:
     return tuple(f"x{number}" for number in range(1, count + 1))
+
+
+def with_indicators(exog: Any, names: tuple[str, ...] | None = None) -> Any:
+    """Each categorical column as one indicator for each level but the first: `day=Tue (vs Mon)`.
+
+    The levels are those in the `names` of a fit's covariates, or with None those in the column.
+    """
+    frame = exog.to_frame() if isinstance(exog, pd.Series) else to_pandas(exog, "exog")
+    if not isinstance(frame, pd.DataFrame) or not frame.columns.is_unique:
+        return exog
+    columns: dict[Any, Any] = {}
+    for name, column in frame.items():
+        levels = _levels(column) if names is None else _named_levels(str(name), names)
+        if len(levels) < 2:
+            columns[name] = column
+            continue
+        text = column.astype(str).where(column.notna())
+        if len(unknown := text[text.notna() & ~text.isin(levels)]):
+            raise InputError(
+                f"The covariate {name!r} holds {unknown.iloc[0]!r}, but the fit knows only "
+                f"{_listed(levels)}."
+            )
+        for level in levels[1:]:
+            columns[f"{name}={level} (vs {levels[0]})"] = (text == level).where(text.notna())
+    return exog if list(columns) == list(frame) else pd.DataFrame(columns, frame.index)
 
 
 def named_columns(exog: Any, names: tuple[str, ...], rows: int, purpose: str) -> Columns:
@@ -27,7 +53,7 @@ def named_columns(exog: Any, names: tuple[str, ...], rows: int, purpose: str) ->
         return Columns(np.empty((rows, 0)), (), None, False)
     if isinstance(exog, pd.Series) and names and set(exog.index) == set(names):
         exog = exog.to_dict()  # one row of a frame
-    columns = as_columns(exog, "exog")
+    columns = as_columns(with_indicators(exog, names), "exog")
     values = columns.values
     if not names:
         if values.size:
@@ -92,6 +118,22 @@ def check_values(values: np.ndarray, names: tuple[str, ...], gaps_allowed: bool)
             f"The covariate {names[column]!r} is {fault} at row {row} of exog. "
             "Give it a finite value."
         )
+
+
+def _levels(column: pd.Series) -> list[str]:
+    """Text counts as categories if it repeats and is no number: that would be a fault to report."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return list(map(str, column.cat.remove_unused_categories().cat.categories))
+    if pd.api.types.infer_dtype(column) != "string" or column.nunique() > column.count() / 2:
+        return []
+    numbers = pd.to_numeric(column, errors="coerce").notna()
+    return [] if numbers.any() else sorted(column.dropna().unique())
+
+
+def _named_levels(column: str, names: tuple[str, ...]) -> list[str]:
+    found = [re.fullmatch(rf"{re.escape(column)}=(.*) \(vs (.*)\)", name, re.S) for name in names]
+    pairs = [own.groups() for own in found if own]
+    return [pairs[0][1], *(level for level, _ in pairs)] if pairs else []
 
 
 def _listed(names: Any) -> str:

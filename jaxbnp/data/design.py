@@ -34,8 +34,8 @@ def transitions(
     values: Float[np.ndarray, " time"], exog: Float[np.ndarray, "time covariates"], lags: tuple
 ) -> Transitions:
     """Pair each value with its lags and covariates, leaving out those that touch a gap."""
-    rows = np.arange(max(lags), len(values))
-    x = np.column_stack([values[rows[:, None] - np.array(lags)], exog[rows]])
+    rows = np.arange(max(lags, default=0), len(values))
+    x = np.column_stack([values[rows[:, None] - np.array(lags, int)], exog[rows]])
     complete = ~np.isnan(x).any(axis=1) & ~np.isnan(values[rows])
     rows = rows[complete]
     return Transitions(x[complete], values[rows], rows, lags, values[~np.isnan(values)])
@@ -66,12 +66,13 @@ def pad(
         return filled
 
     mask: Any = np.arange(length) < len(y)
-    constants = {name: _round_constant(value) for name, value in constants.items()}
+    constants = {name: rounded(value) for name, value in constants.items()}
     per_row = {k: fill(v).astype(v.dtype) for k, v in constants.items() if k.startswith("row_")}
     return Data(fill(x), fill(y), mask, constants | per_row)
 
 
-def _round_constant(value: Any) -> np.ndarray:
+def rounded(value: Any) -> Any:
+    """To 30 bits, which a change of units leaves as they are."""
     value = np.asarray(value)
     if value.dtype.kind != "f":
         return value

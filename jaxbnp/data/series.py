@@ -226,7 +226,7 @@ def _covariates(
 ) -> tuple[tuple[str, ...], np.ndarray]:
     if exog is None:
         return (), np.empty((len(values), 0))
-    columns = as_columns(exog, "exog")
+    columns = as_columns(covariates.with_indicators(exog), "exog")
     count = columns.values.shape[1]
     rows = covariates.aligned_rows(columns, times, ~np.isnan(values), "each value of y")
     if count > MAX_COVARIATES:

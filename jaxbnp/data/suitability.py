@@ -14,7 +14,9 @@ _LONG_RUN = 10
 _UNIT_ROOT = 14.0  # Dickey and Fuller's 5% point for n (1 - ρ)
 
 
-def doubts(series: Transitions, covariate_names: tuple[str, ...]) -> Iterator[str]:
+def doubts(
+    series: Transitions, covariate_names: tuple[str, ...], trend: bool = True
+) -> Iterator[str]:
     """One message for each feature that calls for care."""
     values, count = series.values, len(series.y)
     if count < _FEW_TRANSITIONS:
@@ -26,10 +28,10 @@ def doubts(series: Transitions, covariate_names: tuple[str, ...]) -> Iterator[st
             f"The series has a wild value, {values[distance.argmax()]:g}, which widens the tails "
             "of forecasts. If it is an error, make it NaN."
         )
-    if count >= _FEW_TRANSITIONS and _wanders(values):
+    if trend and count >= _FEW_TRANSITIONS and wanders(values):
         yield (
             "The series trends or wanders like a random walk, so forecasts may leave the range in "
-            'which the transition was learned. Consider transform="diff".'
+            'which the transition was learned. Consider a structure, or transform="diff".'
         )
     yield from _covariates(series.x[:, len(series.lags) :], covariate_names)
 
@@ -54,7 +56,7 @@ def _ties(series: Transitions) -> Iterator[str]:
         yield f"The series is flat for {run} periods. If those values are filled in, make them NaN."
 
 
-def _wanders(values: Float[np.ndarray, " n"]) -> bool:
+def wanders(values: Float[np.ndarray, " n"]) -> bool:
     z = ((values - np.median(values)) / spread(values)).clip(-5, 5)
     return len(z) * np.mean(np.diff(z) ** 2) / (2 * z.var()) < _UNIT_ROOT
 

@@ -98,6 +98,14 @@ class Transform:
         first = power(1)
         return first + _LOWEST[self.warp], np.maximum(power(2) - first**2, 0.0)
 
+    def of(self, draws: Any) -> "Transform":
+        """For these draws alone."""
+        return self
+
+    def shared(self, means: _Values, scales: _Values) -> tuple[_Values, _Values, "Transform"]:
+        """The draws' normals on one warp."""
+        return means, scales, self
+
     def modelled(self, y: Float[np.ndarray, " time"]) -> Float[np.ndarray, " time"]:
         """The series that the model describes, row for row."""
         z = self.forward(y)

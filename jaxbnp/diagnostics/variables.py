@@ -1,5 +1,6 @@
 """Draws as labelled data sets in the units of the series: the groups of the ArviZ export."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from jaxbnp.data.design import transitions
 from jaxbnp.data.series import Series
 from jaxbnp.diagnostics.convergence import reported
 from jaxbnp.models.base import Draws, Variable
+from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.fitted import Fitted
 from jaxbnp.predictive.history import History
 from jaxbnp.predictive.points import Points
@@ -23,14 +25,18 @@ _LEAST_SD = 1e-6  # of a cdf: below this it is constant but for rounding
 def transition_variables(predictor: Predictor, series: Series) -> dict[str, Variable]:
     """The transition mean, and the cdf at the predictive median, after three observed histories:
     those whose most recent lag is at its 10%, 50% and 90% quantiles."""
-    x = transitions(series.values, series.exog, predictor.lags).x
-    ranks = (np.array(list(_REFERENCES.values())) * len(x)).astype(int)
-    x, lags = x[np.argsort(x[:, 0], kind="stable")[ranks]], len(predictor.lags)
-    at = Points(predictor, series, x[:, :lags], x[:, lags:] if series.exog_names else None)
+    own, lags = transitions(series.values, series.exog, predictor.lags), len(predictor.lags)
+    ranks = (np.array(list(_REFERENCES.values())) * len(own.x)).astype(int)
+    chosen = np.argsort(own.x[:, 0], kind="stable")[ranks]
+    x, exog = own.x[chosen, :lags], own.x[chosen, lags:] if series.exog_names else None
+    at: Iterable[Distribution] = Points(predictor, series, x, exog)
+    if predictor.memories:  # a history is then the whole series up to that time
+        history = History(predictor, series, series.values, series.exog, seed=0)
+        at = map(history.distribution, own.rows[chosen])
     means, cdfs = [], []
-    for own in at:
-        means.append(own.mean(per_draw=True))
-        cdfs.append(own.cdf(float(own.quantile(0.5)), per_draw=True))
+    for each in at:
+        means.append(each.mean(per_draw=True))
+        cdfs.append(each.cdf(float(each.quantile(0.5)), per_draw=True))
     coords: dict[str, Any] = {"reference": list(_REFERENCES)}
     return {
         name: Variable(

@@ -33,6 +33,11 @@ class LongRun:
                 "A fit to differences has no stationary law: its level wanders without bound. For "
                 "the law of the changes, fit y.diff()."
             )
+        if fitted.predictor.drifts:
+            raise InputError(
+                "A fit with a trend or a season has no stationary law. For that of its errors, ask "
+                "fit.remainder."
+            )
         rows = self.series.exog if exog is None else self.series.point_exog(exog, 1)
         future = rows[np.arange(steps + steps // 4) % len(rows)]
         origin = Origin(replicated(fitted.predictor), self.series)

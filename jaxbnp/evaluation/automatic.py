@@ -1,175 +1,143 @@
-"""One call that chooses among the models and lags."""
+"""One call that chooses among structures, models and lags."""
 
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxbnp.data.design import transitions
-from jaxbnp.data.series import Series, as_series
-from jaxbnp.data.times import show
-from jaxbnp.data.transforms import Transform, as_transform
+from jaxbnp.data.series import as_series
+from jaxbnp.data.transforms import as_transform
 from jaxbnp.errors import InputError, check_count, check_seed
-from jaxbnp.evaluation.breaks import find_break
-from jaxbnp.evaluation.candidates import TRANSITIONS_AN_INPUT, candidates, linear_order, suits_logs
-from jaxbnp.evaluation.stacking import stacking_weights
-from jaxbnp.fitting import compile_ahead, sample, warn_of_doubts
-from jaxbnp.models.base import MOST_LAGS, Model
+from jaxbnp.evaluation.search import Problems, affordable_lags, name_of, plain_problems
+from jaxbnp.evaluation.survey import Survey, survey
+from jaxbnp.evaluation.weighing import weighed
+from jaxbnp.fitting import compile_ahead, rounds, sample, warn_of_doubts
+from jaxbnp.models.base import MOST_LAGS
 from jaxbnp.models.density_ar import DensityAR
-from jaxbnp.options import Options
-from jaxbnp.predictive.fitted import shared_rows
-from jaxbnp.problem import Problem, pose
+from jaxbnp.options import Job, Options
+from jaxbnp.predictive.fitted import Single
+from jaxbnp.problem import pose
 from jaxbnp.results.fit import Fit
-from jaxbnp.results.result import inside, warned
-from jaxbnp.results.stack import Stack, extended, total_timing
+from jaxbnp.results.result import warned
+from jaxbnp.results.stack import Stack
 from jaxbnp.sampling.executors import as_executor, submitted
+from jaxbnp.sampling.layout import Devices
 from jaxbnp.sampling.progress import progress_bar
+from jaxbnp.sampling.runner import Run, Timing
 
 # Of the weight, for fits since a break. The rest is a hedge against the old behaviour returning.
 _RECENT_SHARE = 0.8
-_PLAIN_SHARE = 0.03  # kept from the fits on logs, to which a value of zero or less is impossible
-_SHORT = 512  # transitions
-_CHAINS = 4
-_DRAWS = 250  # a chain, to weigh the candidates
-_MOST_DRAWS = 1000  # a chain, for those that carry weight
+_DRAWS = 2000  # over all chains. Half of them serve to weigh the candidates
 
 
 def auto(
     y: Any,
     *,
-    max_lags: int = 5,
+    max_lags: int | Sequence[int] = 5,
     exog: Any = None,
+    season: float | Sequence[float] | str | None = "auto",
+    horizon: int | None = None,
+    chains: int = 4,
+    budget: int | None = None,
     seed: int = 0,
     progress: bool = True,
     transform: str | None = None,
+    device: Devices = None,
     executor: Any = None,
 ) -> Stack:
-    """Fit several models and lags, and blend them by their leave-one-out predictive density.
+    """Fit the structures, models and lags that suit a series, and blend them by how they predict.
 
-    A positive series is tried on logs as well. If the series shows a lasting change of level or
-    spread, the search is repeated on the values since then, and those fits get most of the weight.
+    A first look finds any trend, season and changing scale, and a `Structure` with those parts is
+    fitted. Where the lags hold more than that would catch, the four models are tried with no
+    structure too: also on logs, and on the values since a lasting change if there is one.
 
-    The result forecasts, scores and saves like a fit. Its `choices` table shows what was tried and
-    the weight that each candidate got. The other arguments are those of `fit`.
+    The result forecasts, scores and saves like a fit. Its `explanation` says what was chosen, and
+    `choices` shows all that was tried. The other arguments are those of `fit`.
 
     Args:
-        max_lags: The longest memory to try. A short series gets fewer: each lag needs eight
-            complete transitions.
-        transform: With one given, every candidate has it. "identity" leaves out the logs.
+        max_lags: The longest memory to try, or a list of the lags. A short series gets fewer: each
+            lag needs eight complete transitions.
+        season: A period or several. "auto" takes them from the dates, or else from the values, and
+            None leaves seasons out.
+        horizon: Weigh the candidates by their forecasts up to this many steps ahead.
+        transform: With one given, every candidate has it. "identity" leaves out logs and powers.
         executor: A `concurrent.futures` executor or a Dask client, to fit the candidates on.
     """
-    max_lags, seed = check_count("max_lags", max_lags, 1, MOST_LAGS), check_seed(seed)
+    listed, seed = np.ndim(max_lags) > 0, check_seed(seed)
+    offered = DensityAR(max_lags if listed else check_count("max_lags", max_lags, 1, MOST_LAGS))
+    horizon = None if horizon is None else check_count("horizon", horizon)
     series, executor = as_series(y, exog), as_executor(executor)
     own = as_transform(transform, series.values)
-    widest = pose(DensityAR(_affordable_lags(series, own, max_lags)), series, own)
-    problems = {_name(model): pose(model, series, own) for model in candidates(widest.transitions)}
-    logs = None
-    if transform is None and suits_logs(series.values[~np.isnan(series.values)]):
-        logs = as_transform("log", series.values)
-    start = _lasting_change(widest, logs)
-    recent = {} if start is None else _after_break(widest, start)
-    if logs:
-        problems, recent = (each | _on_logs(each, logs) for each in (problems, recent))
-    warn_of_doubts(widest)
+    lags, found = affordable_lags(series, own, offered.lag_list), Survey([], True, [])
+    if not (own.differenced or own.folded):
+        found = survey(series, own, lags, season, powers=transform is None)
+    elif season is not None and not (isinstance(season, str) and season == "auto"):
+        raise InputError(f'A season does not go with transform="{own.name}". Leave one out.')
+    problems, recent = Problems(), Problems()
+    if found.plain or listed:
+        problems, recent = plain_problems(pose(DensityAR(lags), series, own), transform is None)
+    for model, parts in found.structured:
+        posed = Options(transform=transform, structure=parts).posed(model, series)
+        problems[f"{name_of(model)} with {parts}"] = posed
+    warn_of_doubts(next(iter(problems.values())))
 
-    fits = _screen(problems | recent, seed, executor, progress)
-    share = _RECENT_SHARE if recent else 0.0
-    tables = [_weigh({name: fits[name] for name in problems}, 1 - share)]
-    if recent:
-        tables.append(_weigh({name: fits[name] for name in recent}, share))
-    choices = pd.concat(tables).sort_values(["weight", "log_score"], ascending=False)
-    chosen = {name: fits[name] for name in choices.index[choices["weight"] > 0]}
-    settings = {"max_lags": max_lags, "seed": seed}
-    stack = Stack(series, chosen, choices, settings, total_timing(fits.values()))
-    while not stack.diagnostics.converged and (draws := stack.settings["draws"]) < _MOST_DRAWS:
-        stack = extended(stack, draws, progress)
-    return warned(stack)
-
-
-def _affordable_lags(series: Series, transform: Transform, max_lags: int) -> int:
-    values = transform.modelled(series.values)
-    for lags in range(max_lags, 1, -1):
-        complete = transitions(values, series.exog, tuple(range(1, lags + 1))).y
-        if len(complete) >= TRANSITIONS_AN_INPUT * (lags + series.exog.shape[1]):
-            return lags
-    return 1
-
-
-def _name(model: Model) -> str:
-    linear = getattr(model, "submodels", None) == 1
-    return f"{type(model).__name__}(lags={model.lags}{', submodels=1' * linear})"
-
-
-def _lasting_change(widest: Problem, logs: Transform | None) -> int | None:
-    """A change that logs remove is no more than a spread that follows the level."""
-    model = DensityAR(linear_order(widest.transitions))
-    if logs and find_break(pose(model, widest.series, logs).transitions) is None:
-        return None
-    return find_break(pose(model, widest.series, widest.transform).transitions)
-
-
-def _after_break(widest: Problem, start: int) -> dict[str, Problem]:
-    """The candidates afresh: across a break, a series seems to have a longer memory than it has."""
-    series, transform = widest.series, widest.transform
-
-    def recent(model: Model) -> Problem:
-        own = series.since(start - max(transform.needs(model.lag_list)))
-        # Sharing the compiled code of the whole series is quicker, unless that is long.
-        length = len(pose(model, series, transform).data.y)
-        return pose(model, own, transform, length if length <= _SHORT else None)
-
-    lags = _affordable_lags(series.since(start), transform, len(widest.model.lag_list))
-    try:
-        models = candidates(recent(DensityAR(lags)).transitions)
-        return {f"{_name(m)} from {show(series.index[start])}": recent(m) for m in models}
-    except InputError:  # the recent values are constant
-        return {}
-
-
-def _on_logs(problems: dict[str, Problem], logs: Transform) -> dict[str, Problem]:
-    """The same models and shapes, so nothing more is compiled."""
-    return {
-        f"{name} on logs": pose(own.model, own.series, logs, len(own.data.y))
-        for name, own in problems.items()
+    draws = 2 * -(-_DRAWS // (2 * check_count("chains", chains)))
+    jobs = {
+        name: Options(chains, draws, budget=budget, device=device, seed=(seed + i) % 2**63).job(
+            problem
+        )
+        for i, (name, problem) in enumerate((problems | recent).items())
     }
+    runs = _screen(jobs, executor, progress)
+    fits = {name: Single(jobs[name].problem, run.draws) for name, run in runs.items()}
+    share = _RECENT_SHARE if recent else 0.0
+    groups = [(problems, 1 - share), (recent, share)][: 1 + bool(recent)]
+    tables = [weighed({k: fits[k] for k in names}, total, horizon) for names, total in groups]
+    choices = pd.concat(tables).sort_values(["weight", "log_score"], ascending=False)
+    chosen = choices.index[choices["weight"] > 0]
+    settings = {
+        "max_lags": list(offered.lag_list) if listed else offered.lags,
+        "seed": seed,
+        "findings": found.findings,
+        "horizon": horizon or 1,
+        "never_negative": bool(transform is None and np.nanmin(series.values) >= 0),
+    }
+    dropped = [run.timing for name, run in runs.items() if name not in chosen]
+
+    def stack(own: dict[str, Fit]) -> Stack:
+        timing = np.sum([*dropped, *(fit.timing for fit in own.values())], axis=0)
+        return Stack(series, dict(own), choices, settings, Timing(*timing.tolist()))
+
+    return warned(_settled({k: _continued(jobs[k], runs[k], progress) for k in chosen}, stack))
 
 
-def _screen(
-    problems: dict[str, Problem], seed: int, executor: Executor | None, progress: bool
-) -> dict[str, Fit]:
+def _screen(jobs: dict[str, Job], executor: Executor | None, progress: bool) -> dict[str, Run]:
     """Short runs: predictions settle long before the concentration does."""
-    tasks = [
-        (Options(_CHAINS, _DRAWS, seed=(seed + i) % 2**63).job(problem),)
-        for i, problem in enumerate(problems.values())
-    ]
-    fits = {}
+    tasks, runs = [(job._replace(draws=job.draws // 2),) for job in jobs.values()], {}
     with progress_bar(len(tasks), progress, "compiling", " models") as bar:
         if executor is None:
-            compile_ahead(list(problems.values()), _CHAINS)
-        with submitted(executor, sample, tasks) as runs:
-            for name, task, run in zip(problems, tasks, runs, strict=True):
+            compile_ahead(jobs.values())
+        with submitted(executor, sample, tasks) as results:
+            for name, result in zip(jobs, results, strict=True):
                 bar.set_description(name)
-                fits[name] = Fit(*task[0][:2], run())
+                runs[name] = result()
                 bar.update()
-    return fits
+    return runs
 
 
-def _weigh(fits: dict[str, Fit], total: float) -> pd.DataFrame:
-    rows = shared_rows(map(inside, fits.values()))
-    logs = np.column_stack(
-        [inside(fit).left_out_scores.loc[rows, "log_score"] for fit in fits.values()]
-    )
-    weights = stacking_weights(logs, total)
-    plain = np.array([fit.transform is None for fit in fits.values()])
-    if plain.any() and not weights[plain].any():
-        weights *= 1 - _PLAIN_SHARE
-        weights[np.where(plain, logs.mean(axis=0), -np.inf).argmax()] = _PLAIN_SHARE * total
-    table = {
-        "model": [type(fit.model).__name__ for fit in fits.values()],
-        "lags": [fit.model.lags for fit in fits.values()],
-        "first_row": [int(np.isnan(inside(f).series.values).argmin()) for f in fits.values()],
-        "weight": weights,
-        "log_score": logs.mean(axis=0),
-    }
-    return pd.DataFrame(table, list(fits))
+def _continued(job: Job, first: Run, progress: bool) -> Iterator[Fit]:
+    rest = job._replace(settings=job.settings._replace(warmup=0), draws=job.draws // 2)
+    return rounds(job, first.followed_by(sample(rest, progress, state=first.state)), progress)
+
+
+def _settled(each: dict[str, Iterator[Fit]], stack: Callable[[dict[str, Fit]], Stack]) -> Stack:
+    """Further rounds of the fits that need them, until the blend has converged."""
+    fits = {name: next(own) for name, own in each.items()}
+    while not (result := stack(fits)).diagnostics.converged:
+        behind = [name for name, fit in fits.items() if not fit.diagnostics.converged] or fits
+        if not (longer := {name: fit for name in behind if (fit := next(each[name], None))}):
+            break
+        fits |= longer
+    return result

@@ -19,6 +19,7 @@ from jaxbnp.fitting import settle, warn_of_doubts
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
 from jaxbnp.models.layers.latent.observations import Observed
+from jaxbnp.models.layers.structure.parts import Structure
 from jaxbnp.options import Job, Options
 from jaxbnp.predictive.fitted import SCORES, score_row
 from jaxbnp.results.fit import Fit, last_params
@@ -89,6 +90,7 @@ def backtest(
     transform: str | None = None,
     observation: Observed | None = None,
     missing: str = "drop",
+    structure: Structure | None = None,
     device: Devices = None,
     executor: Any = None,
 ) -> Backtest:

@@ -12,7 +12,7 @@ from jaxbnp.models.local_ar import LocalAR
 from jaxbnp.models.tanh_ar import TanhAR
 
 TRANSITIONS_AN_INPUT = 8  # the fewest with which to try a lag or covariate
-_TRUNCATION = 16  # ample under the default prior, and nearly twice as quick as 30
+TRUNCATION = 16  # ample under the default prior, and nearly twice as quick as 30
 _LEAST_RATIO = 1.25  # of the largest value to the smallest: below it the log is nearly a line
 _FEW_TIES = 5
 
@@ -20,10 +20,10 @@ _FEW_TIES = 5
 def candidates(series: Transitions) -> list[Model]:
     """Short memories, where nonlinear structure is cheapest to learn, the order that a linear
     autoregression would take, and the longest, for dependence that is not in the mean."""
-    longest, linear = len(series.lags), linear_order(series)
-    short = min(2, longest)
+    longest = series.lags
+    short, linear = longest[:2], longest[: linear_order(series)]
     models = [
-        *(DensityAR(lags, truncation=_TRUNCATION) for lags in (1, short, linear, longest)),
+        *(DensityAR(lags, truncation=TRUNCATION) for lags in (longest[:1], short, linear, longest)),
         LocalAR(max(short, linear)),
         LocalAR(linear, submodels=1),  # on a linear series, any flexibility costs a little
         TanhAR(linear),

@@ -16,7 +16,7 @@ from jaxbnp.diagnostics.checks import check_fitted
 from jaxbnp.errors import InputError, check_choice, check_count, check_probability
 from jaxbnp.figures import curves
 from jaxbnp.plots import lags as lag_plots
-from jaxbnp.predictive import lags
+from jaxbnp.predictive import lags, parts
 from jaxbnp.predictive.fitted import Fitted, Single
 from jaxbnp.predictive.slices import Input, Slices, limits, number, short_name
 
@@ -41,6 +41,11 @@ class FitPlots:
     def series(self, ax: Axes | None = None) -> Axes:
         """The fitted series."""
         return plots.series(self._fitted.y, ax)
+
+    def components(self, axes: Any = None, *, prob: float = 0.95) -> np.ndarray:
+        """The series with its trend, and below it each other component, with credible bands."""
+        table = parts.components(self._fitted.structured, prob)
+        return plots.components(self._fitted.y, table, axes)
 
     def transition_mean(
         self,
@@ -203,7 +208,7 @@ class FitPlots:
 
     @cached_property
     def _modelled(self) -> Slices:
-        return Slices.modelled(self._fitted.predictor, self._fitted.states)
+        return modelled(self._fitted)
 
     @cached_property
     def _original(self) -> Slices:
@@ -221,6 +226,14 @@ class FitPlots:
         return slices, x
 
 
+def modelled(fitted: Fitted) -> Slices:
+    """Of what the model describes, which inside a structure is the remainder."""
+    if not fitted.predictor.memories:
+        return Slices.modelled(fitted.predictor, fitted.states)
+    own = fitted.parts[0].core
+    return Slices.modelled(own.predictor, own.states)
+
+
 def selectors(fitted: Fitted) -> list[Single]:
     """The fits that have a weight for each lag, those that count most in a stack first."""
-    return [fit for fit in fitted.parts if "lag_weights" in fit.described]
+    return [fit.core for fit in fitted.parts if "lag_weights" in fit.described]

@@ -78,7 +78,7 @@ def forecast(
 
 def _name_points(t: Points) -> tuple[list[str], str]:
     """Each point's values of the inputs that tell it from the others, and a title for the key."""
-    inputs: list[Input] = [*t.predictor.lags, *t.series.exog_names]
+    inputs: list[Input] = [*t.lags, *t.series.exog_names]
     points = np.hstack([t.x, t.exog])
     scales = [*[t.series.values] * t.x.shape[1], *t.series.exog.T]
     differ = np.flatnonzero(np.ptp(points, axis=0)) if len(inputs) > 3 else range(len(inputs))

@@ -14,15 +14,28 @@ from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Block, Clock, Info, Params, State, updated
 from jaxbnp.kernels.tuning import select, start_step, step_size, tune_step
 from jaxbnp.numerics.fused import fused_if_plain
+from jaxbnp.numerics.variates import invert_lower
 
 Force = Callable[[PyTree], PyTree]
+_Matrix = Float[Array, "coordinates coordinates"]
+
+_REFACTOR = 8  # sweeps between factorisations of a dense mass, which cost more than a sweep
+_MOST_DENSE = 100  # coordinates: warm-up is too short to learn the correlations of more
 
 _DIVERGENT = 1000.0  # a gain in energy, as in Stan and BlackJAX
 
 
+class Dense(NamedTuple):
+    """The mass is root root'."""
+
+    products: _Matrix  # of the gradient
+    root: _Matrix
+    inverse: _Matrix  # of the root
+
+
 class Tuning(NamedTuple):
     step: PyTree
-    log_mass: Float[Array, " coordinates"]
+    mass: Float[Array, " coordinates"] | Dense  # the log of its diagonal, or all of it
 
 
 @dataclass(frozen=True)
@@ -32,6 +45,8 @@ class Hamiltonian:
     Warm-up tunes the step size and a diagonal mass. The mass follows the squared gradient, which
     measures the width of the mode a chain is in, where a variance would span the modes. It is never
     below one, so give the block coordinates whose prior has about unit scale.
+
+    With `dense`, the mass of a small block is a matrix that follows the gradient's outer product.
 
     `force(params, data)`, if given, returns a function from the position to an approximate
     gradient, in float32 say, that drives the leapfrog steps. The exact density still decides
@@ -54,14 +69,24 @@ class Hamiltonian:
     target: float = 0.75
     force: Callable[[Params, Data], Force] | None = None
     stride: float = math.inf
+    dense: bool = False
 
     def init(self, params: Params, data: Data) -> Tuning:
         flat, _ = ravel_pytree(self.block.read(params, data))
-        return Tuning(start_step(0.02), jnp.zeros_like(flat))
+        dense = self.dense and len(flat) <= _MOST_DENSE
+        return Tuning(
+            start_step(0.02), Dense(*[jnp.eye(len(flat))] * 3) if dense else jnp.zeros_like(flat)
+        )
 
     def __call__(self, key: PRNGKeyArray, state: State, data: Data) -> tuple[State, Info]:
         params, tuning, clock = state
-        start, unflatten = ravel_pytree(self.block.read(params, data))
+        start, unravel = ravel_pytree(self.block.read(params, data))
+        dense = tuning.mass if isinstance(tuning.mass, Dense) else None
+        origin, start = start, jnp.zeros_like(start) if dense else start
+
+        def unflatten(flat: Array) -> PyTree:
+            """A dense mass is a unit one in coordinates that it has whitened."""
+            return unravel(origin + flat @ dense.inverse if dense else flat)
 
         def log_density(flat: Array) -> Array:
             return self.block.log_density(unflatten(flat), params, data)
@@ -72,19 +97,23 @@ class Hamiltonian:
             force = self.force(params, data)
 
             def gradient(flat: Array) -> Array:
-                return ravel_pytree(force(unflatten(flat)))[0].astype(flat.dtype)
+                own = ravel_pytree(force(unflatten(flat)))[0].astype(flat.dtype)
+                return dense.inverse @ own if dense else own
 
         jitter_key, move_key = jax.random.split(key)
         # Jitter breaks periodic orbits. Its long lower tail lets a chain leave a stiff region.
         jitter = jnp.exp(-2.5 * jax.random.uniform(jitter_key, (), start.dtype) ** 3)
-        mass = jnp.exp(tuning.log_mass) / step_size(tuning.step, clock) ** 2 + self.stride**-2
+        mass = jnp.ones_like(start) if isinstance(tuning.mass, Dense) else jnp.exp(tuning.mass)
+        mass = mass / step_size(tuning.step, clock) ** 2 + self.stride**-2
         end, info = _move(move_key, start, log_density, gradient, jitter, mass, self.steps)
         params = updated(params, self.block.write(unflatten(end.position), params, data))
-        tuning = Tuning(
-            tune_step(tuning.step, info["acceptance"], self.target, clock.adapting),
-            _tune_mass(tuning.log_mass, end.logdensity_grad, clock),
-        )
-        return State(params, tuning, clock), info
+        tuned: Array | Dense
+        if isinstance(tuning.mass, Dense):
+            tuned = _tune_dense(tuning.mass, tuning.mass.root @ end.logdensity_grad, clock)
+        else:
+            tuned = _tune_mass(tuning.mass, end.logdensity_grad, clock)
+        step = tune_step(tuning.step, info["acceptance"], self.target, clock.adapting)
+        return State(params, Tuning(step, tuned), clock), info
 
 
 def _move(
@@ -134,3 +163,19 @@ def _tune_mass(
     seen = jnp.minimum(jnp.nan_to_num(gradient) ** 2, 50 * mass)
     tuned = jnp.log(jnp.maximum(mass + rate * (seen - mass), 1.0))
     return select(4 * clock.iteration < 3 * clock.warmup, tuned, log_mass)
+
+
+def _tune_dense(dense: Dense, gradient: Float[Array, " coordinates"], clock: Clock) -> Dense:
+    """As `_tune_mass`, but forgetting sooner: a start's gradients would hide the correlations."""
+    limit = jnp.sqrt(50 * jnp.diagonal(dense.products))
+    seen = jnp.nan_to_num(gradient).clip(-limit, limit)
+    own = dense.products + (jnp.outer(seen, seen) - dense.products) / (10 + 0.2 * clock.iteration)
+
+    def factor() -> Dense:
+        # Shrunk toward its diagonal while few gradients have been seen, and toward the prior.
+        doubt = (len(own) / (len(own) + clock.iteration)) ** 2
+        root = jnp.linalg.cholesky((1 - doubt) * own + jnp.diag(doubt * jnp.diagonal(own) + 0.3))
+        return Dense(own, root, invert_lower(root))
+
+    due = (4 * clock.iteration < 3 * clock.warmup) & (clock.iteration % _REFACTOR == 0)
+    return jax.lax.cond(due, factor, lambda: dense._replace(products=own))

@@ -85,9 +85,13 @@ class Model(abc.ABC):
     def sweep(self, name: str = "auto") -> Sweep:
         """The sampler called "auto" or "gibbs"."""
 
+    def at_rows(self, params: Params, data: Data) -> Mixture:
+        """The transition at the data's own inputs, from a chain's state."""
+        return self.mixture(params, data.x)
+
     def log_likelihood(self, params: Params, data: Data) -> Float[Array, " rows"]:
         """The log density of each transition, allocations summed out, and zero on padding."""
-        return jnp.where(data.mask, self.mixture(params, data.x).logpdf(data.y), 0.0)
+        return jnp.where(data.mask, self.at_rows(params, data).logpdf(data.y), 0.0)
 
     def log_density(self, params: Params, data: Data) -> Float[Array, ""]:
         """The unnormalised log posterior. It works under `jit`, `vmap` and `grad`."""
@@ -95,7 +99,7 @@ class Model(abc.ABC):
 
     def simulate(self, key: PRNGKeyArray, params: Params, data: Data) -> tuple[Params, Data]:
         """Draw `y` at the inputs of `data`, and `allocation` with it if there is one."""
-        allocation, y = self.mixture(params, data.x).sample(key)
+        allocation, y = self.at_rows(params, data).sample(key)
         if "allocation" in params:
             params = params | {"allocation": allocation}
         return params, data._replace(y=jnp.where(data.mask, y, 0.0))
@@ -201,7 +205,7 @@ def as_hashable(options: dict[str, Any]) -> dict[str, Any]:
 def _check_lags(lags: Any) -> int | tuple[int, ...]:
     """A count, or a sorted tuple unless the lags are 1, 2, ..., so that like models are equal."""
     if isinstance(lags, str) or not isinstance(lags, Iterable):
-        return check_count("lags", lags, 1, MOST_LAGS)
+        return check_count("lags", lags, 0, MOST_LAGS)
     listed = sorted(check_count("Each lag", lag, 1, LONGEST_LAG) for lag in lags)
     check_count("The number of lags", len(listed), 1, MOST_LAGS)
     if len(set(listed)) < len(listed):

@@ -69,6 +69,16 @@ def fused_if_plain(function: Callable[[], Any]) -> Any:
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
+def fused_with_gradient(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` as one kernel, and each pass of its gradient as another."""
+    own = jax.custom_vjp(lambda *args: fused_if_plain(lambda: function(*args)))
+    own.defvjp(
+        lambda *args: fused_if_plain(lambda: jax.vjp(function, *args)),
+        lambda pull_back, cotangent: fused_if_plain(lambda: pull_back(cotangent)),
+    )
+    return own
+
+
 def _is_plain(program: Jaxpr) -> bool:
     return all(
         step.primitive.name in _PLAIN

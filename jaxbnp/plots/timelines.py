@@ -1,5 +1,7 @@
 """Figures with time along the x axis."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,6 +12,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from jaxbnp.errors import InputError
 from jaxbnp.plots.axes import (
     DATA,
     MODEL,
@@ -34,6 +37,35 @@ def series(y: pd.Series, ax: Axes | None = None) -> Axes:
     _line(ax, time_axis(ax, y.index), y)
     ax.margins(x=0.01)
     return ax
+
+
+def components(y: pd.Series, table: pd.DataFrame, axes: Any = None) -> np.ndarray:
+    """A panel for each column of `table` that has a band, as `trend_lower` to `trend_upper`, and is
+    not all zero. The first panel shows the series too."""
+    names = component_names(table)
+    if axes is None:
+        from matplotlib import pyplot
+
+        size = WIDE[0], 1.2 + 1.5 * len(names)
+        axes = pyplot.subplots(len(names), sharex=True, figsize=size, layout="constrained")[1]
+        for ax in np.ravel(axes):
+            ax.spines[["top", "right"]].set_visible(False)
+    if len(panels := np.ravel(axes)) != len(names):
+        raise InputError(f"The components {names} need {len(names)} axes, or None.")
+    for ax, name in zip(panels, names, strict=True):
+        times = time_axis(ax := get_axes(ax), y.index)
+        lower, upper = table[f"{name}_lower"], table[f"{name}_upper"]
+        band = ax.fill_between(times, lower, upper, color=MODEL, alpha=0.25, lw=0)
+        [line] = ax.plot(times, table[name], color=MODEL, lw=1.2, zorder=3)
+        if name == names[0]:
+            legend(ax, [(_line(ax, times, y), "observed"), (line, "mean"), (band, "credible band")])
+        label(ax, x=None if name == names[-1] else "", y=name)
+        ax.margins(x=0.01)
+    return panels
+
+
+def component_names(table: pd.DataFrame) -> list[str]:
+    return [name for name in table if f"{name}_lower" in table and table[name].abs().max() > 0]
 
 
 def fan(

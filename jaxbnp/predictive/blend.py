@@ -1,23 +1,29 @@
-"""The predictive distribution of a stack in which some fits describe the log of the series."""
+"""The predictive distribution where some fits describe a log or a power of the series."""
 
 import functools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtri
+from jax.scipy.special import logsumexp, ndtri
 from jaxtyping import Array, Bool, Float
 
-from jaxbnp.data.transforms import LARGEST_LOG
+from jaxbnp.data.power import LEAST_POWER, Power, box_cox, log_inverse
+from jaxbnp.data.transforms import Transform
+from jaxbnp.models.layers.base import Step
 from jaxbnp.numerics.bounded import bounded_jit
-from jaxbnp.numerics.mixture import Mixture, find_quantile
+from jaxbnp.numerics.mixture import Mixture, find_quantile, sample_each
 from jaxbnp.numerics.platform import in_float64
-from jaxbnp.predictive.distribution import Distribution, pool
+from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.predictor import Predictor
 from jaxbnp.predictive.sketch import Sketch, SketchSum
 
 _PerDraw = Float[np.ndarray, "*draws"]
 _Fields = Float[np.ndarray, "draws components"]
+_Warp = tuple[Any, Any] | None  # a power for each draw, and the unit
 
+_POWERS_APART = 0.07  # the spread of the powers that one sketch stands for
 _LEAST_SHARE = 1e-6  # of a part that a sketch keeps
 # The quantile at which moments are held. It is lower than a log fit's own, since a stack may give
 # weight to logs for the sake of a lower tail, and their upper tail is then far too long.
@@ -25,33 +31,45 @@ _MOMENT_CAP = 0.999
 
 
 def distribution_at(
-    predictor: Predictor, x: Float[np.ndarray, "*draws inputs"], apart: bool = False
+    predictor: Predictor,
+    x: Float[np.ndarray, "*draws inputs"],
+    steps: Mapping[int, Step],
+    apart: bool = False,
 ) -> Distribution:
     """The distribution of the next value. The arguments are those of `Predictor.mixtures`."""
-    parts = [Distribution(*part) for part in predictor.mixtures(x, apart)]
-    own = parts[0] if len(parts) == 1 else Blend(*parts)
+    parts = [Distribution(*part) for part in predictor.mixtures(x, steps, apart)]
+    plain = len(parts) == 1 and parts[0].transform == predictor.transform
+    own = parts[0] if plain else Blend(parts, predictor.transform)
     if len(predictor.members) > 1 and not apart:
-        own.apart = functools.partial(distribution_at, predictor, x, True)
+        own.apart = functools.partial(distribution_at, predictor, x, steps, True)
     return own
 
 
 class Blend(Distribution):
-    """Normal and log-normal components. Each draw's weights sum to one over the two parts."""
+    """Normals in y, log y or powers of y. Each draw's weights sum to one over all the parts."""
 
-    def __init__(self, plain: Distribution, logged: Distribution) -> None:
-        self._plain, self._logged, self.transform = plain, logged, plain.transform
+    def __init__(self, parts: Sequence[Distribution], identity: Transform) -> None:
+        self._parts, self.transform = parts, identity
         self._sketches: dict[bool, Sketch] = {}
 
     def logpdf(self, y: float, per_draw: bool = False) -> _PerDraw:
-        return np.logaddexp(self._plain.logpdf(y, per_draw), self._logged.logpdf(y, per_draw))
+        return np.logaddexp.reduce([part.logpdf(y, per_draw) for part in self._parts])
 
     def cdf(self, y: float, per_draw: bool = False) -> _PerDraw:
-        return np.minimum(self._plain.cdf(y, per_draw) + self._logged.cdf(y, per_draw), 1.0)
+        y = y or np.finfo(float).tiny  # a power may put some mass on zero itself
+        return np.minimum(sum(part.cdf(y, per_draw) for part in self._parts), 1.0)
 
     @in_float64
     def quantile(self, q: float, per_draw: bool = False) -> _PerDraw:
-        mixtures, unit = (self._plain.mixture, self._logged.mixture), self.transform.smallest
-        return np.asarray(_quantile(per_draw, mixtures, np.float64(q), np.float64(unit)))
+        parts = [(own.mixture, _as_power(own.transform)) for own in self._parts]
+        unit = np.float64(self.transform.smallest)
+        return np.asarray(_quantile(per_draw, parts, np.float64(q), unit))
+
+    def sample_warped(self, rng: np.random.Generator, draws: Any = slice(None)) -> _PerDraw:
+        chosen, z = sample_each([field[draws] for field in self.arrays], rng)
+        ends = np.cumsum([part.mixture.means.shape[1] for part in self._parts])
+        values = [part.transform.of(draws).inverse(z) for part in self._parts]
+        return np.choose(np.searchsorted(ends, chosen, "right"), values)
 
     def sketch(self, fine: bool = True) -> Sketch:
         if fine not in self._sketches:
@@ -59,56 +77,75 @@ class Blend(Distribution):
         return self._sketches[fine]
 
     def without(self, lost: Bool[np.ndarray, " draws"]) -> Distribution:
-        return Blend(self._plain.without(lost), self._logged.without(lost))
+        return Blend([part.without(lost) for part in self._parts], self.transform)
 
     def _sketch(self, fine: bool) -> Sketch:
         sketches = {}
-        for part in (self._plain, self._logged):
-            log_weights, means, scales = part.arrays
-            if (share := np.exp(log_weights).sum(axis=1).mean()) > _LEAST_SHARE:
-                own = Sketch(log_weights - np.log(share), means, scales, part.transform, fine)
-                sketches[own] = share
+        for part in self._parts:
+            for draws in _alike(part.transform):
+                log_weights, *normals = (field[draws] for field in part.arrays)
+                if (total := np.exp(log_weights).sum()) > _LEAST_SHARE * len(log_weights):
+                    log_weights = log_weights - np.log(total / len(log_weights))
+                    own = Sketch(log_weights, *part.transform.of(draws).shared(*normals), fine)
+                    sketches[own] = total
         return SketchSum(sketches)
 
     @functools.cached_property
     def arrays(self) -> list[np.ndarray]:
-        return [
-            np.hstack(pair) for pair in zip(self._plain.arrays, self._logged.arrays, strict=True)
-        ]
-
-    def _warped(self, z: _PerDraw, component: np.ndarray) -> _PerDraw:
-        plain = component < self._plain.mixture.means.shape[1]
-        return np.where(plain, z, self._logged.transform.inverse(z))
+        return list(map(np.hstack, zip(*(part.arrays for part in self._parts), strict=True)))
 
     def _component_moments(self) -> tuple[_Fields, _Fields]:
-        rough = self.sketch(fine=False)
-        top = np.interp(_MOMENT_CAP, rough.cdf(rough.grid), rough.grid)
-        cap = np.log(max(top, self.transform.smallest))
-        both = self._plain, self._logged
-        parts = (own.transform.moments(own.arrays[1], own.arrays[2], cap) for own in both)
+        cap = np.log(max(float(self.quantile(_MOMENT_CAP)), self.transform.smallest))
+        parts = (own.transform.moments(own.arrays[1], own.arrays[2], cap) for own in self._parts)
         means, variances = map(np.hstack, zip(*parts, strict=True))
         return means, variances
 
 
-@bounded_jit(static=1)
-def _quantile(per_draw: bool, mixtures: tuple[Mixture, Mixture], q: Array, unit: Array) -> Array:
-    """The search is for u, where y = unit · sinh u: on y, a log-normal's bracket is too wide."""
-    plain, logged = mixtures if per_draw else map(pool, mixtures)
+def _alike(transform: Transform) -> list[Any]:
+    """Groups of draws whose transforms are near enough to share a sketch."""
+    power = getattr(transform, "power", 0.0)
+    groups = int(np.ceil(np.std(power) / _POWERS_APART))
+    return np.array_split(np.argsort(power), groups) if groups > 1 else [slice(None)]
 
-    def values(u: Array) -> tuple[Array, Array]:
-        y = unit * jnp.sinh(u)
-        return y, jnp.where(y > 0, jnp.log(y), -jnp.inf)
+
+def _as_power(transform: Transform) -> _Warp:
+    if isinstance(transform, Power):
+        return transform.power, np.float64(transform.unit)
+    return (np.full(1, LEAST_POWER), np.float64(1)) if transform.name else None
+
+
+@bounded_jit(static=1)
+def _quantile(per_draw: bool, parts: list[tuple[Mixture, _Warp]], q: Array, unit: Array) -> Array:
+    """The search is for u, where y = unit · sinh u: on y, a log-normal's bracket is too wide."""
+
+    def terms(y: Array) -> Iterator[tuple[Mixture, Array, Array]]:
+        """Each part's z, and log dz/dy."""
+        for mixture, warp in parts:
+            if warp is None:
+                yield mixture, y, jnp.zeros_like(y)
+                continue
+            log_y = jnp.log(y / warp[1]).reshape(-1)
+            z, slope = box_cox(log_y, warp[0], jnp), (warp[0] - 1) * log_y - jnp.log(warp[1])
+            yield mixture, jnp.where(y >= 0, z, -jnp.inf), jnp.where(y > 0, slope, -jnp.inf)
 
     def cdf(u: Array) -> Array:
-        y, z = values(u)
-        return plain.cdf(y) + logged.cdf(z)
+        each = jnp.stack([own.cdf(z) for own, z, _ in terms(unit * jnp.sinh(u))]).sum(axis=0)
+        return each if per_draw else each.mean()
 
     def logpdf(u: Array) -> Array:
-        y, z = values(u)
-        skewed = jnp.where(y > 0, logged.logpdf(z) - z, -jnp.inf)
-        return jnp.logaddexp(plain.logpdf(y), skewed) + jnp.log(unit * jnp.cosh(u))
+        logs = jnp.stack([own.logpdf(z) + slope for own, z, slope in terms(unit * jnp.sinh(u))])
+        total = logsumexp(logs, 0) if per_draw else logsumexp(logs) - np.log(logs.shape[1])
+        return total + jnp.log(unit * jnp.cosh(u))
 
-    of_plain, of_logged = (own.means + own.scales * ndtri(q) for own in (plain, logged))
-    ends = jnp.concatenate([of_plain, jnp.exp(of_logged.clip(max=LARGEST_LOG))], axis=-1)
-    log_weights = jnp.concatenate([plain.log_weights, logged.log_weights], axis=-1)
-    return values(find_quantile(cdf, logpdf, q, jnp.arcsinh(ends / unit), log_weights))[0]
+    def own_quantiles(mixture: Mixture, warp: _Warp) -> Array:
+        z = mixture.means + mixture.scales * ndtri(q)
+        return z if warp is None else warp[1] * jnp.exp(log_inverse(z, warp[0][:, None], jnp))
+
+    ends = jnp.concatenate([own_quantiles(*part) for part in parts], axis=-1)
+    log_weights = jnp.concatenate([mixture.log_weights for mixture, _ in parts], axis=-1)
+    if not per_draw:
+        ends, log_weights = ends.ravel(), log_weights.ravel()
+    zero = jnp.zeros(ends.shape[:-1])
+    on_zero = (cdf(zero - 1e-300) < q) & (q <= cdf(zero))
+    ends = jnp.where(on_zero[..., None], 0.0, jnp.arcsinh(ends / unit))
+    return unit * jnp.sinh(find_quantile(cdf, logpdf, q, ends, log_weights))

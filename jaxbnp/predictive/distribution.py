@@ -67,8 +67,8 @@ class Distribution:
 
     def sample_warped(self, rng: np.random.Generator, draws: Any = slice(None)) -> _PerDraw:
         """One value on the warped scale from each of these draws."""
-        chosen, z = sample_each([field[draws] for field in self.arrays], rng)
-        return self._warped(z, chosen)
+        z = sample_each([field[draws] for field in self.arrays], rng)[1]
+        return np.abs(z) if self.transform.folded else z
 
     def sketch(self, fine: bool = True) -> Sketch:
         log_weights, means, scales = self.arrays
@@ -79,10 +79,6 @@ class Distribution:
         log_weights, *rest = self.arrays
         log_weights = np.where(lost[:, None], -np.inf, log_weights - np.log1p(-lost.mean()))
         return Distribution(Mixture(log_weights, *rest), self.transform)  # type: ignore[arg-type]
-
-    def _warped(self, z: _PerDraw, component: np.ndarray) -> _PerDraw:
-        """The warped values that these draws from the normal components stand for."""
-        return np.abs(z) if self.transform.folded else z
 
     def _at(self, method: str, y: float) -> _PerDraw:
         return _evaluate(method, self.mixture, self.transform.forward(np.asarray(y)), False)

@@ -44,6 +44,7 @@ class Filter(History):
 
     def _learn_from(self, row: int) -> None:
         self._simulated.pop(row - 1 - max(self._predictor.lags), None)
+        self._steps.pop(row - 1, None)
         if np.isnan(y := self._observed[row]):
             self.value(row)
             return
@@ -55,3 +56,5 @@ class Filter(History):
         within = (totals[:, None, :-1] < levels[:, :, None]).sum(axis=2)
         parents = (within + _PARTICLES * np.arange(_DRAWS)[:, None]).ravel()
         self._simulated = {time: own[parents] for time, own in self._simulated.items()}
+        for course in self._courses.values():
+            course.resample(parents)

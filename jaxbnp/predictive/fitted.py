@@ -10,8 +10,9 @@ import pandas as pd
 from jaxtyping import Int
 from scipy.special import logsumexp
 
-from jaxbnp.data.design import transitions
+from jaxbnp.data.design import pad, transitions
 from jaxbnp.data.series import Series
+from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError
 from jaxbnp.models.base import Draws, Variable
 from jaxbnp.models.layers.base import view_of
@@ -40,8 +41,11 @@ class Fitted:
 
     @property
     def input_names(self) -> list[str]:
-        lags = self.predictor.members[0].model.lag_list
-        return [*(f"lag {lag}" for lag in lags), *self.series.exog_names]
+        member = self.predictor.members[0]
+        lags = member.model.lag_list
+        return [*(f"lag {lag}" for lag in lags), *self.series.exog_names][
+            : len(member.scaling.x_scale)
+        ]
 
     @cached_property
     def states(self) -> Series:
@@ -60,11 +64,15 @@ class Fitted:
     @cached_property
     def count(self) -> int:
         """How many transitions were fitted."""
+        if self.predictor.memories:
+            return int((~np.isnan(self.series.values)).sum())
         return len(transitions(self.states.values, self.states.exog, self.predictor.lags).rows)
 
     @property
     def left_out(self) -> int:
         """How many transitions touch a gap that was not imputed."""
+        if self.predictor.memories:
+            return 0
         return len(self.series.values) - max(self.predictor.lags) - self.count
 
     def history(self, series: Series | None = None, seed: int = 0) -> History:
@@ -84,14 +92,25 @@ class Fitted:
     def left_out_scores(self) -> pd.DataFrame:
         """Leave-one-out `log_score`, `mean` and `pareto_k`, indexed by position in the series."""
         self.require_independent_terms()
+        return self.leave_out(self.rows)
+
+    def leave_out(self, rows: Int[np.ndarray, " m"], means: bool = True) -> pd.DataFrame:
         history, table = self.history(), []
-        for row in self.rows:
+        for row in rows:
             own = history.distribution(row)
             logs = own.logpdf(self.series.values[row], per_draw=True)
             log_weights, pareto_k = leave_out_weights(logs)
-            mean = np.exp(log_weights) @ own.mean(per_draw=True)
+            mean = np.exp(log_weights) @ own.mean(per_draw=True) if means else np.nan
             table.append([logsumexp(log_weights + logs), mean, pareto_k])
-        return pd.DataFrame(table, self.rows, ["log_score", "mean", "pareto_k"])
+        return pd.DataFrame(table, rows, ["log_score", "mean", "pareto_k"])
+
+    @property
+    def structured(self) -> "Single":
+        """The heaviest fit that has a structure."""
+        for own in self.parts:
+            if own.problem.structure:
+                return own
+        raise InputError("This result has no structure. Fit with structure=jaxbnp.Structure(...).")
 
     def require_independent_terms(self) -> None:
         if not self.predictor.record.exact or not len(self.rows):
@@ -100,9 +119,11 @@ class Fitted:
                 "be left out. Score held-out values, with fit.score or compare(fits, y_next)."
             )
 
-    def stable_predictor(self) -> Predictor:
-        stable = [m.model.stable(m.draws, m.scaling) for m in self.predictor.members]
-        chosen = np.flatnonzero(np.all(stable, axis=0))
+    def forecaster(self, stable: bool = False) -> Predictor:
+        if not stable:
+            return self.predictor
+        each = [m.model.stable(m.draws, m.scaling) for m in self.predictor.members]
+        chosen = np.flatnonzero(np.all(each, axis=0))
         if not chosen.size:
             raise InputError("No posterior draw is stable. Forecast with stable=False.")
         size, shape = self.predictor.size, self.predictor.shape
@@ -116,7 +137,7 @@ class Single(Fitted):
         sampled, data = problem.sampled
         view = view_of(sampled, draws, data)
         self.problem, self.model, self.draws = problem, problem.model, view.draws
-        member = Member(problem.model, view.draws, problem.scaling)
+        member = Member(problem.model, view.draws, problem.scaling, memory=view.memory)
         super().__init__(Predictor([member], problem.transform, view.record), problem.series)
 
     @property
@@ -128,13 +149,31 @@ class Single(Fitted):
     def described(self) -> dict[str, Variable]:
         record, shape = self.predictor.record, self.predictor.shape
         own = self.model.describe(self.draws, self.problem.scaling)
+        for memory in self.predictor.memories.values():
+            own = memory.variables(shape, self.series.exog_names) | own
         return own | record.variables(shape, self.problem.transform.inverse)
+
+    @cached_property
+    def core(self) -> "Single":
+        """The model's own view. Inside a structure, that is of the posterior mean of the errors."""
+        if not (memory := self.predictor.memories.get(0)):
+            return self
+        series, problem, rows = self.series, self.problem, range(len(self.series.values))
+        history = History(self.predictor, series, series.values, series.exog, seed=0)
+        errors = np.array([memory.error(history.state(0, row + 1)).mean() for row in rows])
+        inputs = len(problem.scaling.x_scale) - len(self.model.lag_list)
+        exog = {"exog": series.exog[:, :inputs], "exog_names": series.exog_names[:inputs]}
+        series = replace(series, values=errors, name=f"remainder of {series.name}", **exog)  # type: ignore[arg-type]
+        own, scaling = transitions(errors, series.exog, self.model.lag_list), problem.scaling
+        data = pad(scaling.inputs(own.x), scaling.targets(own.x, own.y), {})
+        return Single(Problem(self.model, series, Transform(), scaling, data), self.draws)
 
 
 class Stacked(Fitted):
     """Posteriors whose transition densities are averaged with fixed weights."""
 
-    def __init__(self, series: Series, weights: dict[Single, float]) -> None:
+    def __init__(self, series: Series, weights: dict[Single, float], never_negative: bool) -> None:
+        self._never_negative = never_negative
         self._weights, self.parts = weights, sorted(weights, key=lambda own: -weights[own])
         # Fits on logs may stand beside fits with no transform, and the stack then has none.
         shared = min((own.problem.transform for own in weights), key=lambda t: t.name is not None)
@@ -145,6 +184,12 @@ class Stacked(Fitted):
             for own, weight in weights.items()
         ]
         super().__init__(Predictor(members, shared), series)
+
+    def forecaster(self, stable: bool = False) -> Predictor:
+        """A fit on y itself may reach below zero. Of a series that cannot, that mass is at zero."""
+        own, values = super().forecaster(stable), self.series.values
+        near = self._never_negative and np.nanmin(values) < np.nanmedian(values) / 2
+        return Predictor(own.members, own.transform, floored=True) if near else own
 
     @cached_property
     def rows(self) -> Int[np.ndarray, " transitions"]:

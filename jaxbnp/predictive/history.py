@@ -1,13 +1,17 @@
 """A series whose unknown values, in gaps or in the future, are simulated under each draw."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxbnp.data.series import Series
 from jaxbnp.data.transforms import LARGEST_LOG
-from jaxbnp.models.layers.base import Atoms
+from jaxbnp.models.layers.base import Atoms, Step
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.predictive.blend import distribution_at
+from jaxbnp.predictive.course import Course
 from jaxbnp.predictive.discrete import Discrete
 from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.escapes import Escaped
@@ -45,6 +49,9 @@ class History:
         if np.isnan(exog).any():
             self._exog = np.where(np.isnan(exog), np.nanmedian(fitted.exog, axis=0), exog)
         self._simulated: dict[int, np.ndarray] = {}
+        missing = np.isnan(values) | np.isnan(exog).any(axis=1)
+        self._courses = {i: Course(m, self._exog, missing) for i, m in predictor.memories.items()}
+        self._steps: dict[int, dict[int, Step]] = {}  # of simulated rows, which are asked for again
 
     def inputs(self, row: int) -> Float[np.ndarray, "draws inputs"]:
         """What the predictor takes for the value in this row."""
@@ -91,8 +98,35 @@ class History:
             self._simulated[unknown] = self._step(unknown, self._rng)
         return self._simulated[row]
 
+    def covariates(self, row: int) -> Float[np.ndarray, " covariates"]:
+        return self._exog[row]
+
+    def state(self, member: int, row: int) -> Any:
+        """That of a member's memory, before this row."""
+        return self._courses[member].state(row, self.value)
+
+    def had_it_ended(
+        self, lags: Sequence[int], z: Float[np.ndarray, " lags"], exog: Float[np.ndarray, " q"]
+    ) -> dict[int, Step]:
+        """The memories' steps into the last row, given these lags and covariates."""
+        last = len(self._z) - 1
+        given = {last - lag: own for lag, own in zip(lags, z, strict=True)}
+        missing = np.isnan(self._z) & ~np.isin(np.arange(last + 1), list(given))
+        steps, covariates = {}, np.vstack([self._exog[:-1], exog])
+        for i, course in self._courses.items():
+            self.state(i, max(min(given), 0))
+            fork = course.fork(covariates, missing)
+            steps[i] = fork.step(last, lambda row: given[row] if row in given else self.value(row))
+        return steps
+
     def _transition(self, row: int) -> Distribution:
-        return distribution_at(self._predictor, self.inputs(row))
+        x = self.inputs(row)
+        steps = self._steps.get(row) or {
+            i: c.step(row, self.value) for i, c in self._courses.items()
+        }
+        if self._pending(row):
+            self._steps[row] = steps
+        return distribution_at(self._predictor, x, steps)
 
     def _held(self, z: Float[np.ndarray, " draws"]) -> Float[np.ndarray, " draws"]:
         return z.clip(self._low, self._high)

@@ -1,6 +1,7 @@
 """The distribution of the next value at chosen lags."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from jaxbnp.data.series import Series
 from jaxbnp.errors import InputError
 from jaxbnp.predictive.blend import distribution_at
 from jaxbnp.predictive.distribution import Distribution
+from jaxbnp.predictive.history import History
 from jaxbnp.predictive.predictor import Predictor
 
 _FURTHEST = 1e120  # squares of inputs must stay finite
@@ -22,11 +24,13 @@ class Points(Sequence[Distribution]):
     def __init__(self, predictor: Predictor, series: Series, x: Any, exog: Any = None) -> None:
         self.predictor, self.series = predictor, series
         self.x = _check_points(x, predictor, series)
+        extra = self.x.shape[1] > len(predictor.lags)
+        self.lags = tuple(range(1, self.x.shape[1] + 1)) if extra else predictor.lags
         self.exog = series.point_exog(exog, len(self.x))
 
     @property
     def coords(self) -> dict[str, Any]:
-        lags = {f"lag_{lag}": ("point", self.x[:, i]) for i, lag in enumerate(self.predictor.lags)}
+        lags = {f"lag_{lag}": ("point", self.x[:, i]) for i, lag in enumerate(self.lags)}
         return {"point": np.arange(len(self)), **lags}
 
     @property
@@ -38,7 +42,15 @@ class Points(Sequence[Distribution]):
 
     def __getitem__(self, position: Any) -> Any:
         z = self.predictor.transform.forward(self.x[position])
-        return distribution_at(self.predictor, np.append(z, self.exog[position]))
+        exog, own = self.exog[position], np.isin(self.lags, self.predictor.lags)
+        steps = self._history.had_it_ended(self.lags, z, exog) if self.predictor.memories else {}
+        return distribution_at(self.predictor, np.append(z[own], exog), steps)
+
+    @cached_property
+    def _history(self) -> History:
+        """Of the series, and one row more."""
+        values, exog = self.series.values, np.vstack([self.series.exog, self.exog[0]])
+        return History(self.predictor, self.series, np.append(values, np.nan), exog, seed=0)
 
 
 def _check_points(x: Any, predictor: Predictor, series: Series) -> Float[np.ndarray, "m lags"]:
@@ -46,6 +58,8 @@ def _check_points(x: Any, predictor: Predictor, series: Series) -> Float[np.ndar
     points = _from_mapping(x, predictor, series) if isinstance(x, Mapping) else as_numbers(x, "x")
     if points.ndim < 2:
         points = points.reshape((-1, 1) if len(lags) == 1 else (1, -1))
+    if predictor.memories and points.ndim == 2 and points.shape[1] >= max(lags):
+        lags = tuple(range(1, points.shape[1] + 1))  # a memory takes as many as it is given
     if points.ndim != 2 or points.shape[1] != len(lags) or not points.size:
         raise InputError(
             f"x must have a row for each point and a column for each of the lags {lags}, most "

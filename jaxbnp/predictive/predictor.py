@@ -5,7 +5,7 @@ code depends on neither the length of the series nor the number of points.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -13,11 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxbnp.data.power import Power
 from jaxbnp.data.scaling import Scaling
 from jaxbnp.data.transforms import Transform
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.base import Draws, Model
-from jaxbnp.models.layers.base import Record
+from jaxbnp.models.layers.base import Memory, Record, Step
 from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.numerics.platform import in_float64
@@ -31,27 +32,36 @@ class Member(NamedTuple):
     scaling: Scaling
     weight: float = 1.0
     logged: bool = False  # it describes log y, beside members that describe y itself
+    memory: Memory | None = None
 
 
 class Predictor:
     """A weighted blend of fits with equal numbers of chains and draws, on the warped scale."""
 
     def __init__(
-        self, members: Sequence[Member], transform: Transform, record: Record | None = None
+        self,
+        members: Sequence[Member],
+        transform: Transform,
+        record: Record | None = None,
+        floored: bool = False,
     ) -> None:
+        """With `floored`, whatever would be negative is zero."""
+        self._floored = floored
         self.members, self.transform, self.record = tuple(members), transform, record or Record()
-        self.lags = tuple(
-            sorted({lag for m in members for lag in transform.needs(m.model.lag_list)})
-        )
+        self.memories = {i: m.memory for i, m in enumerate(members) if m.memory}
+        self.drifts = any(memory.drifts for memory in self.memories.values())
+        lags = {lag for m in members for lag in transform.needs(m.model.lag_list)}
+        self.lags = tuple(sorted(lags | {1} if self.memories or not lags else lags))
         self.shape: tuple[int, ...] = next(iter(members[0].draws.values())).shape[:2]
         self.size = self.shape[0] * self.shape[1]
 
     @in_float64
     def mixtures(
-        self, x: Float[np.ndarray, "*draws inputs"], apart: bool = False
+        self, x: Float[np.ndarray, "*draws inputs"], steps: Mapping[int, Step], apart: bool = False
     ) -> list[tuple[Mixture, Transform]]:
         """The (draws, components) mixtures at warped values of `lags`, then covariates, with the
-        transform that they describe. Members on logs give a second pair, and share the weight.
+        transform that they describe. Members on other transforms give further pairs, and all share
+        the weight. `steps` has one for each of the `memories`.
 
         With `apart`, each draw is wholly of one member, and members have draws in proportion to
         their weights.
@@ -59,21 +69,36 @@ class Predictor:
         x = np.broadcast_to(x, (self.size, x.shape[-1]))
         log_weights, shift = self._log_weights(x, apart), x[:, 0] * self.transform.differenced
 
-        def part(logged: bool) -> tuple[Mixture, Transform]:
-            own = [i for i, member in enumerate(self.members) if member.logged == logged]
-            models, arrays = tuple(self.members[i].model for i in own), self._arrays
-            inputs = [self.member_inputs(self.members[i], x) for i in own]
-            parts = [arrays[i] for i in own], log_weights[own], inputs, shift
-            transform = Transform("log") if logged else self.transform
-            return jax.device_get(_mixture(models, transform.folded, *parts)), transform
+        def step(i: int) -> Step:
+            plain = self.members[i], x
+            return steps.get(i) or Step(self.member_inputs(*plain), shift, np.ones(self.size))
 
-        return [part(logged) for logged in sorted({member.logged for member in self.members})]
+        def part(transform: Transform, own: list[int]) -> tuple[Mixture, Transform]:
+            models, arrays = tuple(self.members[i].model for i in own), self._arrays
+            parts = [arrays[i] for i in own], log_weights[own], list(map(step, own))
+            mixture = jax.device_get(_mixture(models, transform.folded, *parts))
+            if not self._floored or transform.name:
+                return mixture, transform
+            unit = transform.smallest  # a power of one is a line that stops at zero
+            floor = Power(smallest=unit, power=np.ones(self.size), unit=unit)
+            return Mixture(
+                mixture.log_weights, mixture.means / unit - 1, mixture.scales / unit
+            ), floor
+
+        groups: dict[Transform, list[int]] = {}
+        for i, member in enumerate(self.members):
+            usual = Transform("log") if member.logged else self.transform
+            groups.setdefault((member.memory and member.memory.warp) or usual, []).append(i)
+        return [part(*group) for group in groups.items()]
 
     def select(self, chosen: Int[np.ndarray, "chain draw"]) -> "Predictor":
         """The predictor made of these draws, numbered across chains."""
         chain, draw = np.unravel_index(chosen, self.shape)
         members = [
-            member._replace(draws={name: rows[chain, draw] for name, rows in member.draws.items()})
+            member._replace(
+                draws={name: rows[chain, draw] for name, rows in member.draws.items()},
+                memory=member.memory and member.memory.select(chosen.ravel()),
+            )
             for member in self.members
         ]
         return Predictor(members, self.transform, self.record.select(chosen.ravel()))
@@ -115,22 +140,20 @@ def _mixture(
     folded: bool,
     arrays: Any,
     log_weights: Float[Array, "members draws"],
-    inputs: list[Array],
-    shift: Array,
+    steps: list[Step],
 ) -> Mixture:
     parts = []
-    for model, (draws, scaling), log_weight, x in zip(
-        models, arrays, log_weights, inputs, strict=True
+    for model, (draws, scaling), log_weight, (x, shift, scale) in zip(
+        models, arrays, log_weights, steps, strict=True
     ):
 
         def one(params: Params, u: Array, model: Model = model) -> Mixture:
             return jax.tree.map(lambda field: field[0], model.mixture(params, u[None]))
 
         own = jax.vmap(one)(draws, scaling.inputs(x))
-        means = (scaling.baseline(x) + shift)[:, None] + scaling.y_scale * own.means
-        parts.append(
-            Mixture(own.log_weights + log_weight[:, None], means, scaling.y_scale * own.scales)
-        )
+        size = scale[:, None] * scaling.y_scale
+        means = (shift + scale * scaling.baseline(x))[:, None] + size * own.means
+        parts.append(Mixture(own.log_weights + log_weight[:, None], means, size * own.scales))
     if folded:  # symmetric about zero, so that the upper half is the folded distribution
         halves = [part._replace(log_weights=part.log_weights - np.log(2)) for part in parts]
         parts = halves + [half._replace(means=-half.means) for half in halves]

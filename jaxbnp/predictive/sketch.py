@@ -50,10 +50,11 @@ class Sketch:
         )
 
     def pdf(self, y: _Curve) -> _Curve:
-        if self._transform.warp.startswith("log"):
+        if self._transform.warp.startswith(("log", "power")):
             # A wide log-normal has a spike of next to no mass beside zero, which would pass for the
             # only mode. So the density is level below a tenth of the 5% quantile.
-            least = self._transform.inverse(np.interp(0.05, *self._levels) - np.log(10))
+            low, end = self._transform.inverse(np.array([np.interp(0.05, *self._levels), -np.inf]))
+            least = end + (low - end) / 10
             y = np.where(self._transform.covers(y), np.maximum(y, least), y)
         density = np.exp(-0.5 * self._standardise(y) ** 2) @ (self._weights / self._scales)
         density *= (1 + self._transform.folded) / np.sqrt(2 * np.pi)

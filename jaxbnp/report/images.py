@@ -4,10 +4,9 @@ import base64
 import io
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from matplotlib import style
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 _COLUMN, _WIDE = (4.7, 3.5), (9.6, 3.3)  # inches: a column is still legible on a phone
@@ -28,13 +27,16 @@ class Image(NamedTuple):
     wide: str | None
 
 
-def render(draw: Callable[[Axes], object], title: str, caption: str, wide: bool = False) -> Image:
+def render(
+    draw: Callable[[Any], object], title: str, caption: str, wide: bool = False, panels: int = 1
+) -> Image:
     """Draw in Matplotlib's own style, whatever the caller's, and without touching pyplot."""
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(layout="constrained")
-        draw(figure.subplots())
-        return Image(title, caption, _url(figure, _COLUMN), _url(figure, _WIDE) if wide else None)
+        draw(figure.subplots(panels, sharex=True))
+        narrow, broad = ((w, h * (1 + panels) / 2) for w, h in (_COLUMN, _WIDE))
+        return Image(title, caption, _url(figure, narrow), _url(figure, broad) if wide else None)
 
 
 def _url(figure: Figure, size: tuple[float, float]) -> str:

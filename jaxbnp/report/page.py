@@ -9,12 +9,11 @@ import jinja2
 
 from jaxbnp import plots
 from jaxbnp.data.labels import is_default
-from jaxbnp.data.suitability import doubts
 from jaxbnp.data.times import show
 from jaxbnp.diagnostics.checks import check_fitted
 from jaxbnp.errors import ExplosionWarning, InputError, JaxBNPWarning, check_count, check_seed, warn
-from jaxbnp.figures.fits import selectors
-from jaxbnp.predictive.slices import Slices
+from jaxbnp.figures.fits import modelled, selectors
+from jaxbnp.plots.timelines import component_names
 from jaxbnp.report import tables
 from jaxbnp.report.images import Image, render
 from jaxbnp.results.fit import Fit
@@ -72,6 +71,8 @@ def write_report(
             diagnostics=result.diagnostics,
             summary=tables.summary(result.summary()),
             choices=tables.choices(result.choices) if isinstance(result, Stack) else None,
+            structure=_structure(result),
+            explanation=result.explanation if isinstance(result, Stack) else None,
             transition=_transition(result),
             long_run=_long_run(result, seed),
             calibration=_calibration(result),
@@ -106,7 +107,7 @@ def _data(result: Fit | Stack) -> dict[str, Any]:
         "covariates": series.exog_names,
         "account": series.account,
         "changed": _changed(result),
-        "doubts": list(doubts(inside(widest).parts[0].problem.basis, series.exog_names)),
+        "doubts": inside(widest).parts[0].problem.doubts,
         "image": render(result.plot.series, "The series", "", wide=True),
     }
 
@@ -137,6 +138,19 @@ def _forecast(result: Fit | Stack, steps: int, exog: Any, seed: int) -> dict[str
     }
 
 
+def _structure(result: Fit | Stack) -> dict[str, Any] | None:
+    if not inside(result).predictor.memories:
+        return None
+    table, parts = result.components(), inside(result).structured.problem.structure
+    draw, panels = partial(plots.components, result.y, table), len(component_names(table))
+    caption = "The parts sum to the series. The bands hold 95% of the probability."
+    return {
+        "parts": parts,
+        "image": render(draw, "Components", caption, wide=True, panels=panels),
+        "effects": tables.effects(result.effects()) if parts and parts.regression else None,
+    }
+
+
 def _transition(result: Fit | Stack) -> list[Image]:
     plot, fitted = result.plot, inside(result)
     images = [
@@ -153,7 +167,7 @@ def _transition(result: Fit | Stack) -> list[Image]:
         ),
         render(plot.densities, "Slices", "The density of the next value, with 95% credible bands."),
     ]
-    if len(Slices.modelled(fitted.predictor, fitted.states).inputs) > 1:
+    if len(modelled(fitted).inputs) > 1:
         caption = "The mean over the two most influential inputs. Trust it only near the points."
         images.append(render(plot.surface, "Two inputs", caption))
     if selectors(fitted):
@@ -163,7 +177,9 @@ def _transition(result: Fit | Stack) -> list[Image]:
     return images
 
 
-def _long_run(result: Fit | Stack, seed: int) -> dict[str, Any]:
+def _long_run(result: Fit | Stack, seed: int) -> dict[str, Any] | None:
+    if inside(result).predictor.drifts:
+        return None
     try:
         with warnings.catch_warnings(action="ignore", category=ExplosionWarning):
             law = result.stationary(steps=_LONG_RUN_STEPS, seed=seed)
@@ -213,10 +229,15 @@ def _calibration(result: Fit | Stack) -> dict[str, Any]:
 
 def _settings(result: Fit | Stack) -> list[tuple[str, str]]:
     def text(value: Any) -> str:
-        return str(value) if isinstance(value, str | int | float) else "custom"
+        return str(value) if isinstance(value, str | int | float | list) else "custom"
 
     rows = [
-        ("model", repr(fit.model) + " on logs" * (fit.transform != result.transform))
+        (
+            "model",
+            repr(fit.model)
+            + " on logs" * (fit.transform != result.transform)
+            + f" with {fit.structure}" * bool(fit.structure),
+        )
         for fit in _fits(result)
     ]
     for name, value in result.settings.items():

@@ -54,6 +54,11 @@ def summary(frame: pd.DataFrame) -> Table:
     return Table(["Quantity", "R-hat", "ESS", "Mean", "SD", "2.5%", "97.5%"], rows)
 
 
+def effects(frame: pd.DataFrame) -> Table:
+    rows = [[str(name), *numbers(row, row.upper - row.lower)] for name, row in frame.iterrows()]
+    return Table(["Covariate", "Effect of one unit", "SD", "2.5%", "97.5%"], rows)
+
+
 def choices(frame: pd.DataFrame) -> Table:
     rows = [[str(name), f"{r.weight:.0%}", f"{r.log_score:.3f}"] for name, r in frame.iterrows()]
     return Table(["Model", "Weight", "Log score"], rows)

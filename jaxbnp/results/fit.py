@@ -3,6 +3,7 @@
 import functools
 import os
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import jax
@@ -17,6 +18,7 @@ from jaxbnp.errors import (
     warn,
 )
 from jaxbnp.models.base import Draws, Model, Variable
+from jaxbnp.models.layers.structure.parts import Structure
 from jaxbnp.options import MOST_DRAWS
 from jaxbnp.predictive import lags, local
 from jaxbnp.predictive.fitted import Single
@@ -40,7 +42,7 @@ def _method(
 
     @functools.wraps(function)
     def method(fit: "Fit", /, *args: _P.args, **kwargs: _P.kwargs) -> _T:
-        return function(fit._fitted, *args, **kwargs)
+        return function(fit._fitted.core, *args, **kwargs)
 
     return method
 
@@ -57,6 +59,17 @@ class Fit(Result):
     @property
     def model(self) -> Model:
         return self._problem.model
+
+    @property
+    def structure(self) -> Structure | None:
+        return self._problem.structure
+
+    @cached_property
+    def remainder(self) -> "Fit":
+        """The model's own view inside a structure: a fit to the standardised errors, at their
+        posterior mean."""
+        core = self._fitted.structured.core
+        return _Remainder(core.problem, self._settings, self._run._replace(draws=core.draws))
 
     @property
     def timing(self) -> Timing:
@@ -105,9 +118,10 @@ class Fit(Result):
 
     def __repr__(self) -> str:
         chains, draws = self._predictor.shape
+        around = f" with {self.structure}" if self.structure else ""
         gaps = f" ({self._fitted.left_out} left out for gaps)" if self._fitted.left_out else ""
         return (
-            f"Fit of {self.model!r}\n"
+            f"Fit of {self.model!r}{around}\n"
             f"to {self._fitted.count} transitions of {self._series.name}{gaps}, "
             f"{chains} chain(s) of {draws} draws.\n{self.diagnostics}"
         )
@@ -160,6 +174,14 @@ class Fit(Result):
 
     def _stats(self) -> Draws:
         return {name: own for name, own in self._run.stats.items() if name != "log_likelihood"}
+
+
+class _Remainder(Fit):
+    def save(self, path: str | os.PathLike[str]) -> None:
+        raise InputError("A remainder is a view of its fit. Save that.")
+
+    def _extended(self, *_: Any, **__: Any) -> Fit:
+        raise InputError("A remainder is a view of its fit. Extend that.")
 
 
 def last_params(fit: Fit) -> Draws:

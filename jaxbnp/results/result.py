@@ -23,6 +23,7 @@ from jaxbnp.dynamics.paths import Origin
 from jaxbnp.errors import ConvergenceWarning, DataWarning, InputError, warn
 from jaxbnp.models.base import Draws, Variable
 from jaxbnp.numerics.platform import in_float64
+from jaxbnp.predictive import parts
 from jaxbnp.predictive.fitted import Fitted
 from jaxbnp.predictive.history import History
 from jaxbnp.predictive.points import Points
@@ -85,7 +86,7 @@ class Result(abc.ABC):
             history: Recent values, oldest first, that replace the latest ones of the series. The
                 forecast keeps its dates. With an `observation`, they are latent values.
         """
-        predictor = self._fitted.stable_predictor() if stable else self._predictor
+        predictor = self._fitted.forecaster(stable)
         return Forecast(Origin(predictor, self._series, history), steps, exog, seed)
 
     def impulse_response(
@@ -120,6 +121,12 @@ class Result(abc.ABC):
         series, start = self._series.continued(y_next, exog), len(self._series.values)
         self._predictor.transform.check(series.values[start:], "y_next")
         rows = np.arange(start, len(series.values))
+        if any(m.warp for m in self._predictor.memories.values()) and (series.values < 0).any():
+            warn(
+                "y_next has a negative value, to which a structure with a power gives no chance. "
+                'Fit without one: for auto, transform="identity".',
+                DataWarning,
+            )
         missing = np.isnan(series.values[rows])
         if len(rows) > (len(y_next) if hasattr(y_next, "__len__") else len(rows)):
             rows = rows[~missing]  # skipped periods are not values of y_next
@@ -132,6 +139,22 @@ class Result(abc.ABC):
     def fitted(self) -> pd.DataFrame:
         """The table of `score` for each complete transition of the fitted series."""
         return self._fitted.scores(self._series, self._fitted.rows)
+
+    def components(self, prob: float = 0.95) -> pd.DataFrame:
+        """The parts of each value: `trend`, `season`, any `effects`, and `remainder`.
+
+        They are in the units of y and sum to it, and each has a band, as `trend_lower` to
+        `trend_upper`. A stack gives those of its heaviest fit that has a structure.
+        """
+        return parts.components(self._fitted.structured, prob)
+
+    def effects(self, prob: float = 0.95) -> pd.DataFrame:
+        """The change in y for one unit of each covariate: `mean`, `sd`, and `lower` to `upper`.
+
+        Under a power it is the change at the geometric mean of y, and under a `transform` that of
+        the transformed series.
+        """
+        return parts.effects(self._fitted.structured, prob)
 
     def check(self) -> "Check":
         """Calibration: the PIT histogram, quantile residuals and their autocorrelation."""

@@ -37,12 +37,13 @@ class Stack(Result):
         self.fits, self.timing = fits, timing
         self._choices, self._settings = choices, settings
         weights = {fit._fitted: float(self.weights[name]) for name, fit in fits.items()}
-        super().__init__(Stacked(series, weights))
+        super().__init__(Stacked(series, weights, settings.get("never_negative", False)))
 
     @property
     def choices(self) -> pd.DataFrame:
-        """Every candidate: the `first_row` of the series that it saw, its `weight`, and its mean
-        leave-one-out `log_score` from there on."""
+        """Every candidate: the `first_row` of the series that it saw, its `weight`, its mean
+        leave-one-out `log_score` from there on, and how many values were too `unreliable` to leave
+        out. With a horizon, the scores are of forecasts that far ahead."""
         return self._choices.copy()
 
     @property
@@ -52,14 +53,37 @@ class Stack(Result):
     @property
     def settings(self) -> dict[str, Any]:
         chains, draws = self._predictor.shape
-        return {"chains": chains, "draws": draws, "transform": self.transform} | self._settings
+        own = {k: v for k, v in self._settings.items() if k not in ("findings", "never_negative")}
+        return {"chains": chains, "draws": draws, "transform": self.transform} | own
+
+    @property
+    def explanation(self) -> str:
+        """What was found in the series and what was chosen, in words."""
+        found, horizon = self._settings.get("findings"), self._settings.get("horizon", 1)
+        words = [f"The series shows {'; '.join(found)}."] if found else []
+        name, weight, tried = self.weights.idxmax(), self.weights.max(), len(self._choices)
+        if tried == 1:
+            return " ".join([*words, f"It is described by {name}."])
+        reach = "one step" if horizon == 1 else f"up to {horizon} steps"
+        words.append(
+            f"Of {tried} fits, weighed {reach} ahead, {name} has {weight:.0%} of the weight."
+        )
+        if count := self._choices.get("unreliable", pd.Series(0)).max():
+            words.append(
+                f"Up to {count} value(s) sway a fit too much to be left out reliably, so the "
+                "weights may flatter it: backtest will tell."
+            )
+        return " ".join(words)
 
     def transition(self, x: Any, exog: Any = None) -> Transition:
         """As for a fit. `x` needs a column for each of `lags`, and may go on to `max_lags`."""
-        if not isinstance(x, dict):
+        if not isinstance(x, dict) and not self._predictor.memories:
             points = as_numbers(x, "x")
-            offered = self._settings["max_lags"] + self._predictor.transform.differenced
-            if points.ndim == 2 and points.shape[1] <= offered:
+            most = self._settings["max_lags"]
+            offered = self._predictor.transform.needs(
+                tuple(most if np.ndim(most) else range(1, most + 1))
+            )
+            if points.ndim == 2 and points.shape[1] <= len(offered):
                 x = points[:, : len(self.lags)]
         return super().transition(x, exog)
 
@@ -82,9 +106,8 @@ class Stack(Result):
 
     def __repr__(self) -> str:
         table = self._choices[["weight", "log_score"]].to_string(float_format="{:.3f}".format)
-        return (
-            f"Stack of {len(self.fits)} fit(s) to {self._series.name}\n{table}\n{self.diagnostics}"
-        )
+        title = f"Stack of {len(self.fits)} fit(s) to {self._series.name}"
+        return "\n".join([title, self.explanation, table, str(self.diagnostics)])
 
     @classmethod
     def _decode(
@@ -106,7 +129,11 @@ class Stack(Result):
         return Stack(self._series, fits, self._choices, self._settings, timing)
 
     def _own_variables(self) -> dict[str, Variable]:
-        return {}
+        """The parameters of a filter matter far ahead, where no transition shows them."""
+        if not self._predictor.memories:
+            return {}
+        memory = self._fitted.structured.predictor.memories[0]
+        return memory.variables(self._predictor.shape, self._series.exog_names)
 
     def _constant_rows(self) -> dict[str, float]:
         return {f"weight[{name}]": weight for name, weight in self.weights.items()}
@@ -121,6 +148,3 @@ class Stack(Result):
 
 def total_timing(fits: Iterable[Fit]) -> Timing:
     return Timing(*np.sum([fit.timing for fit in fits], axis=0).tolist())
-
-
-extended = Stack._extended

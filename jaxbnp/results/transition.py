@@ -24,7 +24,7 @@ class Transition(Outlook):
     @property
     def x(self) -> xr.DataArray:
         """The lag values of each point."""
-        coords = {"point": self._coords["point"], "lag": list(self._predictor.lags)}
+        coords = {"point": self._coords["point"], "lag": list(self._points.lags)}
         return xr.DataArray(self._points.x.copy(), coords, ("point", "lag"), self._series.name)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":

@@ -17,6 +17,7 @@ from jaxbnp.models.base import Model
 from jaxbnp.models.layers.base import Layer
 from jaxbnp.models.layers.choice import layered
 from jaxbnp.models.layers.latent.observations import Observed
+from jaxbnp.models.layers.structure.parts import Structure
 from jaxbnp.numerics.keys import make_key
 from jaxbnp.sampling import compiler
 from jaxbnp.sampling.programs import resolve, sweep_once
@@ -72,6 +73,7 @@ def geweke_test(
     data: Data | None = None,
     observation: Observed | None = None,
     missing: str = "drop",
+    structure: Structure | None = None,
 ) -> JointTest:
     """Test that a sweep targets the posterior of a model. Use a small model.
 
@@ -80,15 +82,15 @@ def geweke_test(
     last state has the distribution of the first. Replicates are independent, so the standard
     errors hold however slowly the sweep mixes, and ranks are compared, so heavy tails do no harm.
     Kernels are tuned in a pilot run and then frozen. Pass `data` to choose the inputs yourself.
-    `observation` and `missing` are those of `fit`, and add the latent series to the test.
+    `observation`, `missing` and `structure` are those of `fit`, and add those layers to the test.
     """
     replicates, sweeps = check_count("replicates", replicates, 100), check_count("sweeps", sweeps)
     seed = check_seed(seed)
     points, covariates = check_count("points", points, 3), check_count("covariates", covariates, 0)
-    if layer := layered(model, Transform(), observation, missing):
+    if layer := layered(model, Transform(), observation, missing, structure):
         if data is not None:
             raise InputError("The test of a layer makes its own data. Leave data out.")
-        model, data = _small_layer(layer, model, points, covariates, seed)
+        model, data = _small_layer(layer, points, covariates, seed)
     elif data is None:
         data = _small_data(model, points, covariates, seed)
     kernel = resolve(model, sampler)
@@ -121,15 +123,13 @@ def _small_data(model: Model, points: int, covariates: int, seed: int) -> Data:
     return pad(scaling.inputs(x), scaling.targets(x, y), constants, points + 2)
 
 
-def _small_layer(
-    layer: Layer, model: Model, points: int, covariates: int, seed: int
-) -> tuple[Model, Data]:
+def _small_layer(layer: Layer, points: int, covariates: int, seed: int) -> tuple[Model, Data]:
     values = layer.example(points)
     layer, exog = (
         layer.suited(values),
         np.random.default_rng(seed).normal(size=(len(values), covariates)),
     )
-    scaling, constants = model.prepare(layer.basis(values, exog))
+    scaling, constants = layer.prepare(layer.basis(values, exog))
     return layer, layer.data(values, exog, scaling, constants, len(values) + 2)
 
 

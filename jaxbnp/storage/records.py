@@ -24,6 +24,7 @@ Arrays = dict[str, np.ndarray]
 _BUILT_IN = {
     "DensityAR": "density_ar",
     "GPMTD": "gpmtd",
+    "LinearAR": "linear_ar",
     "LocalAR": "local_ar",
     "TanhAR": "tanh_ar",
 }
@@ -87,6 +88,7 @@ def decode(
     state = State(part("params"), list(part("tuning").values()), Clock(**part("clock")))
     layers = None
     if layer := rebuilt(model, transform, header, observation):
+        model = layer.innermost
         layers = Layered(layer, Data(**part("latent_data"), constants=part("latent_constants")))
     return (
         Problem(model, series, transform, scaling, data, layers),
@@ -109,6 +111,6 @@ def _rebuild(saved: dict[str, Any]) -> Model:
             "Build the same model and open it with jaxbnp.load(path, model=model)."
         )
     kind = getattr(importlib.import_module(f"jaxbnp.models.{_BUILT_IN[name]}"), name)
-    if isinstance(options["prior"], dict):
+    if isinstance(options.get("prior"), dict):
         options["prior"] = kind.prior_type(**as_hashable(options["prior"]))
     return kind(**as_hashable(options))

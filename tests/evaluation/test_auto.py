@@ -8,27 +8,39 @@ from scipy.special import logsumexp
 
 import jaxbnp
 from jaxbnp import InputError
-from jaxbnp.evaluation.candidates import suits_logs
+from jaxbnp.data.design import transitions
+from jaxbnp.evaluation import automatic, search
+from jaxbnp.evaluation.candidates import candidates, suits_logs
 from jaxbnp.evaluation.stacking import stacking_weights
+from jaxbnp.evaluation.survey import Survey
+from tests.kernels.test_general import Line
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")
 Y = signal.lfilter([1], [1, -0.9, 0.7], np.random.default_rng(0).normal(size=160))
 TRAIN, TEST = Y[:120], Y[120:]
 
 
-@pytest.fixture(scope="module")
-def stack():
-    return jaxbnp.auto(TRAIN, max_lags=2)
+@pytest.fixture(scope="module", params=["lines", pytest.param("all", marks=pytest.mark.study)])
+def stack(request):
+    """Each of the four models costs a compilation, so most runs try only lines."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "lines":
+            patch.setattr(search, "candidates", lambda _: [jaxbnp.LinearAR(2)])
+        return jaxbnp.auto(TRAIN, max_lags=2)
 
 
 @pytest.fixture(scope="module")
 def first_order():
-    return jaxbnp.fit(jaxbnp.DensityAR(truncation=16), TRAIN, draws=250)
+    return jaxbnp.fit(Line(), TRAIN, draws=250)
 
 
 def test_auto_finds_the_order_and_shows_its_choice(stack):
     choices = stack.choices
-    assert set(choices["model"]) == {"DensityAR", "GPMTD", "LocalAR", "TanhAR"}
+    assert set(choices["model"]) - {"LinearAR"} in (
+        set(),
+        {"DensityAR", "GPMTD", "LocalAR", "TanhAR"},
+    )
+    assert stack.diagnostics.converged
     assert choices["weight"].sum() == pytest.approx(1)
     assert choices.loc[choices["lags"] == 2, "weight"].sum() > 0.9
     assert choices.index[0] in repr(stack)
@@ -54,9 +66,10 @@ def test_it_is_saved_loaded_and_extended_like_a_fit(stack, tmp_path):
 
 
 def test_a_log_normal_series_is_fitted_on_logs_with_a_plain_hedge(monkeypatch):
-    line = jaxbnp.LocalAR(2, submodels=1)
-    monkeypatch.setattr("jaxbnp.evaluation.automatic.candidates", lambda _: [line])
-    result, name = jaxbnp.auto(np.exp(TRAIN), max_lags=2), "LocalAR(lags=2, submodels=1)"
+    line = jaxbnp.LinearAR(2)
+    monkeypatch.setattr(search, "candidates", lambda _: [line])
+    monkeypatch.setattr(automatic, "survey", lambda *_, **__: Survey([], True, []))
+    result, name = jaxbnp.auto(np.exp(TRAIN), max_lags=2), "LinearAR(lags=2)"
     assert result.weights[f"{name} on logs"] > 0.9
     assert result.weights[name] >= 0.03
     assert result.transform is None
@@ -64,8 +77,36 @@ def test_a_log_normal_series_is_fitted_on_logs_with_a_plain_hedge(monkeypatch):
     difference = result.score(np.exp(TEST))["log_score"] - truth
     assert difference.mean() > -0.05 - 3 * stats.sem(difference)
     assert np.isfinite(result.score([0.0, -1.0, 1.0])).all().all()
+    assert result.forecast(12).paths.min() >= 0
     plain = jaxbnp.auto(np.exp(TRAIN), max_lags=2, transform="identity")
     assert not plain.choices.index.str.endswith("on logs").any()
+
+
+def test_a_trend_and_a_season_are_found_named_and_forecast():
+    times = pd.date_range("2001", periods=140, freq="MS")
+    truth = np.exp(0.01 * np.arange(140) + 0.3 * np.sin(np.arange(140) * np.pi / 6))
+    y = pd.Series(truth * np.exp(0.01 * Y[:140]), times)
+    result = jaxbnp.auto(y[:116], max_lags=2)
+    assert "a season of 12" in result.explanation
+    assert result.diagnostics.converged
+    assert abs(np.log(result.forecast(24).quantile(0.5) / truth[116:])).max() < 0.1
+    assert "season" in result.components()
+
+
+def test_a_horizon_weighs_forecasts_that_far_ahead(monkeypatch):
+    found = Survey(
+        [(jaxbnp.LinearAR(2), jaxbnp.Structure(own)) for own in (True, False)], False, []
+    )
+    monkeypatch.setattr(automatic, "survey", lambda *_, **__: found)
+    result = jaxbnp.auto(TRAIN, max_lags=2, horizon=20)
+    assert "up to 20 steps" in result.explanation
+    assert result.weights.idxmax() == "LinearAR(lags=2) with a constant level"
+    assert result.choices["log_score"].max() < -1.6  # one step ahead it is -1.42
+
+
+def test_a_list_of_lags_is_taken_in_order():
+    own = transitions(Y, np.empty((160, 0)), (2, 5, 12))
+    assert {model.lag_list for model in candidates(own)} == {(2,), (2, 5), (2, 5, 12)}
 
 
 @pytest.mark.quick
@@ -82,7 +123,7 @@ def test_logs_are_tried_where_they_exist_matter_and_cannot_exploit_ties():
 @pytest.mark.parametrize("y_next", [None, TEST])
 def test_compare_ranks_on_the_times_that_all_share(stack, first_order, by, y_next):
     table = jaxbnp.compare([first_order, stack], y_next, by=by)
-    assert table.index.tolist() == ["auto", "DensityAR(lags=1)"]
+    assert table.index.tolist() == ["auto", "Line(lags=1)"]
     assert (table["points"] == (118 if y_next is None else 40)).all()
     assert table["difference"].iloc[1] == pytest.approx(table[by].diff().iloc[1])
     assert 0 < table["difference_se"].iloc[1] < abs(table["difference"].iloc[1])

@@ -5,8 +5,9 @@ from scipy import stats
 
 import jaxbnp
 from jaxbnp.data.design import transitions
-from jaxbnp.evaluation import automatic
+from jaxbnp.evaluation import automatic, search
 from jaxbnp.evaluation.breaks import find_break
+from jaxbnp.evaluation.survey import Survey
 from tests.kernels.test_general import Line
 from tests.known import autoregression
 
@@ -33,7 +34,8 @@ def test_false_alarms_are_no_more_than_one_in_a_hundred():
 
 @pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")
 def test_auto_follows_the_series_since_a_break(monkeypatch, tmp_path):
-    monkeypatch.setattr(automatic, "candidates", lambda series: [Line()])
+    monkeypatch.setattr(search, "candidates", lambda series: [Line()])
+    monkeypatch.setattr(automatic, "survey", lambda *_, **__: Survey([], True, []))
     y = pd.Series(autoregression(200, slope=0) * 0.3 + LATE, range(1801, 2001))
     stack = jaxbnp.auto(y, max_lags=1)
     assert stack.weights.round(9).to_dict() == {"Line(lags=1) from 1921": 0.8, "Line(lags=1)": 0.2}

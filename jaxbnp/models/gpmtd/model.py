@@ -103,13 +103,6 @@ class GPMTD(Model):
             + self._sticks(data.x.shape[1]).log_prior(params["log_leftover"])
         )
 
-    def log_likelihood(self, params: Params, data: Data) -> Float[Array, " rows"]:
-        return jnp.where(data.mask, self._at_rows(params, data).logpdf(data.y), 0.0)
-
-    def simulate(self, key: PRNGKeyArray, params: Params, data: Data) -> tuple[Params, Data]:
-        allocation, y = self._at_rows(params, data).sample(key)
-        return params | {"allocation": allocation}, data._replace(y=jnp.where(data.mask, y, 0.0))
-
     def mixture(self, params: Params, x: Float[Array, "points inputs"]) -> Mixture:
         """The transition given a `record`, which holds each function at its knots. What the knots
         leave unknown of a function joins the noise."""
@@ -236,7 +229,7 @@ class GPMTD(Model):
     def _log_weights(self, params: Params) -> Float[Array, " components"]:
         return self._sticks(len(params["slope"])).log_weights(params["log_leftover"])
 
-    def _at_rows(self, params: Params, data: Data) -> Mixture:
+    def at_rows(self, params: Params, data: Data) -> Mixture:
         """The transition at the data's own inputs, where the functions are known exactly."""
         means, scales = self._regressions.means(params, data), jnp.sqrt(params["noise_var"])
         return Mixture(
@@ -244,7 +237,7 @@ class GPMTD(Model):
         )
 
     def _log_joint(self, params: Params, data: Data) -> Float[Array, "rows components"]:
-        return self._at_rows(params, data).joint_logpdf(data.y)
+        return self.at_rows(params, data).joint_logpdf(data.y)
 
     def _draw_weights(self, key: PRNGKeyArray, params: Params, data: Data) -> Params:
         count = counts(params["allocation"], data, len(params["level"]))

@@ -15,6 +15,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree, Shaped
 
 from jaxbnp.data.design import Data, Transitions
+from jaxbnp.data.power import Power
 from jaxbnp.data.scaling import Scaling
 from jaxbnp.kernels.base import Info, Kernel, Params, State, Sweep, initial_tuning
 from jaxbnp.models.base import Draws, Model, Variable
@@ -23,6 +24,7 @@ from jaxbnp.numerics.variates import categorical
 
 Values = Float[np.ndarray, " times"]
 Exog = Float[np.ndarray, "times covariates"]
+Row = Float[np.ndarray, " covariates"]
 PerDraw = Float[np.ndarray, " draws"]
 Fields = Sequence[Float[np.ndarray, "draws components"]]  # log weights, means and scales
 
@@ -72,11 +74,63 @@ class Record:
         raise NotImplementedError
 
 
+class Step(NamedTuple):
+    """The next warped value is `shift + scale * u`, for u from the inner model at `inputs`."""
+
+    inputs: Float[np.ndarray, "draws inputs"]
+    shift: PerDraw
+    scale: PerDraw
+
+
+class Memory(abc.ABC):
+    """What a layer carries along a path, in a state with the draws along the last axis."""
+
+    @property
+    @abc.abstractmethod
+    def drifts(self) -> bool:
+        """Whether the series has no stationary law, whatever the inner model."""
+
+    @property
+    @abc.abstractmethod
+    def warp(self) -> Power | None:
+        """The layer's own transform. Values then come and go in the units of y."""
+
+    @abc.abstractmethod
+    def select(self, draws: Int[np.ndarray, " chosen"]) -> Self: ...
+
+    @abc.abstractmethod
+    def start(self) -> Any: ...
+
+    @abc.abstractmethod
+    def step(self, state: Any, row: int, exog: Row) -> Step: ...
+
+    @abc.abstractmethod
+    def held(self, row: int) -> bool:
+        """Whether the fit took this row as a gap. The posterior then holds what came."""
+
+    @abc.abstractmethod
+    def after(self, state: Any, row: int, exog: Row, value: PerDraw | None) -> Any:
+        """The next state. The value is None for a row that is `held`."""
+
+    @abc.abstractmethod
+    def error(self, state: Any) -> PerDraw:
+        """The inner model's latest value."""
+
+    @abc.abstractmethod
+    def components(self, state: Any, row: int, exog: Row, unwarp: Callable) -> dict[str, PerDraw]:
+        """The parts of the series at this row, from the state after it."""
+
+    @abc.abstractmethod
+    def variables(self, shape: tuple[int, ...], names: tuple[str, ...]) -> dict[str, Variable]:
+        """The layer's parameters as users see them, given the names of the covariates."""
+
+
 class View(NamedTuple):
     """A posterior as predictions see it."""
 
     draws: Draws  # of the innermost model
     record: Record = Record()
+    memory: Memory | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +139,18 @@ class Layer(Model):
 
     #: The names of the layer's own parameters.
     own: ClassVar[tuple[str, ...]]
+
+    @property
+    def remembers(self) -> bool:
+        """Whether a value depends on all those before it, and not on a few lags."""
+        return isinstance(self.model, Layer) and self.model.remembers
+
+    @property
+    def innermost(self) -> Model:
+        return self.model.innermost if isinstance(self.model, Layer) else self.model
+
+    def prepare(self, series: Transitions) -> tuple[Scaling, dict[str, Any]]:
+        return self.model.prepare(series)
 
     @abc.abstractmethod
     def basis(self, y: Values, exog: Exog) -> Transitions:
@@ -124,6 +190,10 @@ class Layer(Model):
         """The times that have a term in `log_likelihood`."""
         return np.asarray(data.constants["row_modelled"])
 
+    def unit(self, data: Data) -> float:
+        """That of the warped series in which `log_likelihood` is a density."""
+        return float(data.constants["scaling.y_scale"])
+
     def inner_params(self, params: Mapping[str, _T]) -> dict[str, _T]:
         return {name: value for name, value in params.items() if name not in self.own}
 
@@ -139,9 +209,11 @@ class Layer(Model):
 
     def allocate(self, key: PRNGKeyArray, params: Params, seen: Data) -> Params:
         """Fresh allocations, which must follow any step that summed them out."""
+        if isinstance(inner := self.model, Layer):
+            return inner.allocate(key, inner.inner_params(params), inner.inner_data(params, seen))
         if "allocation" not in params:
             return {}
-        logits = self.model.mixture(params, seen.x).joint_logpdf(seen.y)
+        logits = self.model.at_rows(params, seen).joint_logpdf(seen.y)
         return {"allocation": categorical(key, logits)}
 
     def _wrap(self, kernel: Kernel) -> Sweep:
@@ -212,6 +284,9 @@ def padded(values: np.ndarray, length: int) -> Any:
     return np.pad(np.nan_to_num(values), [(0, length - len(values))] + [(0, 0)] * (values.ndim - 1))
 
 
-def filled(values: Values) -> Values:
+def filled(values: np.ndarray) -> Any:
+    """With straight lines across the gaps, in each column."""
+    if values.ndim > 1:
+        return np.reshape([filled(column) for column in values.T], values.T.shape).T
     seen = np.flatnonzero(~np.isnan(values))
     return np.interp(np.arange(len(values)), seen, values[seen])

@@ -1,53 +1,74 @@
 """Which layers a fit has: from the arguments of `fit`, and to and from a saved file."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError, check_choice
 from jaxbnp.models.base import Model, as_hashable, as_plain
+from jaxbnp.models.gpmtd import GPMTD
 from jaxbnp.models.layers.base import Layer
 from jaxbnp.models.layers.latent.model import Latent
 from jaxbnp.models.layers.latent.observations import MeasurementError, Observed, Ordinal
+from jaxbnp.models.layers.latent.whole import WholeLatent
+from jaxbnp.models.layers.structure.model import Structured
+from jaxbnp.models.layers.structure.parts import Structure
+from jaxbnp.models.linear_ar import LinearAR
 
 _OBSERVATIONS = {"MeasurementError": MeasurementError, "Ordinal": Ordinal}
 
 
 def layered(
-    model: Model, transform: Transform, observation: Any = None, missing: str = "drop"
+    model: Model,
+    transform: Transform,
+    observation: Any = None,
+    missing: str = "drop",
+    structure: Any = None,
 ) -> Layer | None:
     """The model in the layers that these arguments ask for, if any."""
     check_choice("missing", missing, ("drop", "impute"))
-    if observation is None and missing == "drop":
-        return None
     if observation is not None and not isinstance(observation, Observed):
         raise InputError(
             "observation must be MeasurementError(), Ordinal() or Observation(log_density, "
             f"sample), not {observation!r:.80}."
         )
+    if observation and transform.name and not isinstance(observation, MeasurementError):
+        raise InputError(f"{type(observation).__name__} takes no transform. Leave it out.")
+    if structure is not None:
+        inner = _structured(model, structure, transform, observation)
+        return inner if observation is None else WholeLatent.of(inner, observation, False)
+    if not model.lag_list:
+        raise InputError("lags must be at least 1, unless the fit has a structure.")
+    if observation is None and missing == "drop":
+        return None
     if model.fixed_inputs:
         raise InputError(
             f"{type(model).__name__} is built on fixed inputs, so it takes neither observation= "
             'nor missing="impute". Use DensityAR, LocalAR or TanhAR.'
         )
-    if observation and transform.name and not isinstance(observation, MeasurementError):
-        raise InputError(f"{type(observation).__name__} takes no transform. Leave it out.")
     return Latent.of(model, observation, transform.differenced)
+
+
+def structure_of(layer: Model | None) -> Structure | None:
+    if isinstance(layer, Structured):
+        return layer.parts
+    return structure_of(layer.model) if isinstance(layer, Layer) else None
 
 
 def described(layer: Layer | None) -> dict[str, Any]:
     """The layers as JSON."""
-    if not isinstance(layer, Latent):
-        return {}
-    return {"latent": {"observation": _describe(layer.observation)}}
+    own = {"structure": as_plain(parts)} if (parts := structure_of(layer)) else {}
+    if isinstance(layer, Latent):
+        own["latent"] = {"observation": _describe(layer.observation)}
+    return own
 
 
 def rebuilt(
     model: Model, transform: Transform, saved: dict[str, Any], observation: Observed | None
 ) -> Layer | None:
     """The layers that `described` gave. A file cannot hold a user's own `observation`."""
-    if "latent" not in saved:
-        return None
-    own = saved["latent"]["observation"]
+    own = saved.get("latent", {}).get("observation")
     if own is None:
         observation = None
     elif own["class"] in _OBSERVATIONS:
@@ -57,7 +78,30 @@ def rebuilt(
             "The fit was made with an Observation of your own, which a file cannot hold. Build the "
             "same one and open it with jaxbnp.load(path, observation=observation)."
         )
-    return layered(model, transform, observation, "impute")
+    parts = Structure(**saved["structure"]) if "structure" in saved else None
+    return layered(model, transform, observation, "impute" if "latent" in saved else "drop", parts)
+
+
+def _structured(model: Model, parts: Any, transform: Transform, observation: Any) -> Structured:
+    if not isinstance(parts, Structure):
+        raise InputError(f"structure must be a jaxbnp.Structure(...), not {parts!r:.80}.")
+    if transform.differenced or transform.folded:
+        raise InputError(
+            f'A structure does not take transform="{transform.name}". Its trend stands for '
+            "differences, and power=0.5 for square roots."
+        )
+    if parts.power is not None and (transform.name or observation):
+        other = "a transform" if transform.name else "an observation"
+        raise InputError(f"A structure's power does not go with {other}. Leave one out.")
+    if not model.lag_list and type(model).__module__.startswith("jaxbnp."):
+        model = model if isinstance(model, LinearAR) else LinearAR(0)  # no inputs, so no gates
+    elif isinstance(model, GPMTD):  # only this process is defined apart from the inputs
+        model = replace(model, smoothness=math.inf)
+    elif model.fixed_inputs:
+        raise InputError(
+            f"{type(model).__name__} is built on fixed inputs, and a structure moves them."
+        )
+    return Structured(model.lags, model=model, parts=parts)
 
 
 def _describe(observation: Observed | None) -> dict[str, Any] | None:

@@ -100,7 +100,7 @@ def test_equal_descriptions_are_equal_and_hashable():
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: DensityAR(0), "lags must be at least 1"),
+        (lambda: DensityAR(-1), "lags must be at least 0"),
         (lambda: DensityAR(1.5), "whole number"),
         (lambda: DensityAR(101), "at most 100"),
         (lambda: DensityAR([1, 1]), "repeat"),

@@ -29,6 +29,12 @@ choices = pd.DataFrame({"first_row": 0, "weight": [0.5, 0.3, 0.2], "log_score": 
 first = fits["DensityAR"]
 results = {
     "stack": Stack(first._series, fits, choices, {"max_lags": 1, "seed": 0}, first.timing),
+    "structure": jaxbnp.fit(
+        jaxbnp.LinearAR(),
+        y.mask(np.arange(30) == 9),
+        structure=jaxbnp.Structure(season=7, power="learn", volatility=True),
+        **SHORT,
+    ),
     "latent": jaxbnp.fit(
         jaxbnp.TanhAR(truncation=3),
         y.mask(np.arange(30) == 9),

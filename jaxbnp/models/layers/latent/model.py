@@ -14,7 +14,18 @@ from jaxbnp.data.transforms import Transform
 from jaxbnp.kernels.base import Kernel, Params, Sweep, gibbs
 from jaxbnp.kernels.metropolis import RandomWalk
 from jaxbnp.models.base import Draws, Model
-from jaxbnp.models.layers.base import Exog, Inside, Layer, Values, View, filled, nested, padded
+from jaxbnp.models.layers.base import (
+    Exog,
+    Inside,
+    Layer,
+    Values,
+    View,
+    filled,
+    nested,
+    padded,
+    prefixed,
+    view_of,
+)
 from jaxbnp.models.layers.latent import moves
 from jaxbnp.models.layers.latent.lagging import Lagging
 from jaxbnp.models.layers.latent.observations import MeasurementError, Observation, Observed
@@ -41,7 +52,7 @@ class Latent(Layer):
     @classmethod
     def of(cls, model: Model, observation: Observed | None, differenced: bool) -> "Latent":
         lags = Transform(differenced=differenced).needs(model.lag_list)
-        return cls(lags, model=model, observation=observation, differenced=differenced)
+        return cls(lags or 0, model=model, observation=observation, differenced=differenced)
 
     def suited(self, y: Values) -> "Latent":
         """With the blanks of the observation model filled in from the series."""
@@ -64,10 +75,7 @@ class Latent(Layer):
 
     def basis(self, y: Values, exog: Exog) -> Transitions:
         """Rough transitions of the latent series, from which the model takes its working units."""
-        guess = self._guess(y)
-        if self.observation:  # ties in y are none in the latent series, and must set no noise floor
-            step = resolution(guess[~np.isnan(guess)])
-            guess = guess + step * np.random.default_rng(0).uniform(-0.5, 0.5, len(y))
+        guess = self._spread_guess(y)
         complete = self._transitions(guess, exog)
         return complete if len(complete.y) >= _ENOUGH else self._transitions(filled(guess), exog)
 
@@ -92,7 +100,7 @@ class Latent(Layer):
         }
         if isinstance(self.observation, MeasurementError) and self.observation.sd is None:
             median, log_sd = self.observation.prior
-            noise = residual_scaling(self.basis(y, exog)).y_scale
+            noise = self._noise(y, exog, scaling)
             own |= {"log_sd_mean": np.log(median * noise), "log_sd_sd": log_sd}
         own |= nested(scaling, constants)
         arrays = {name: np.asarray(value) for name, value in own.items()}
@@ -119,7 +127,7 @@ class Latent(Layer):
         if self.observation and self.observation._learns_sd:
             own["observation_sd"] = RandomWalk(moves.sd_given_latent(self.observation))
             own["observation_errors"] = RandomWalk(moves.sd_with_latent(lagging))
-        own["latent"] = moves.Sites(lagging, self.observation, self.lag_list)
+        own["latent"] = self._sites()
         own["latent_allocations"] = Inside(self, gibbs(self.allocate))
         # The model's kernels come first, so that a chain leaves its start before the series moves.
         return inner.append(**own)
@@ -130,7 +138,9 @@ class Latent(Layer):
             draws["latent"][..., :times].reshape(-1, times),
             draws["observation_sd"].ravel(),
         )
-        return View(self.inner_params(draws), LatentRecord(values, sd, self.observation))
+        own = data._replace(constants=prefixed(data.constants, "model."))
+        inner = view_of(self.model, self.inner_params(draws), own)
+        return inner._replace(record=LatentRecord(values, sd, self.observation))
 
     # The mathematics
 
@@ -189,6 +199,19 @@ class Latent(Layer):
         if self.observation:
             guess[seen] = self.observation._guess(y[seen])
         return guess
+
+    def _spread_guess(self, y: Values) -> Values:
+        """Ties in y are none in the latent series, and must set no noise floor."""
+        guess = self._guess(y)
+        step = resolution(guess[~np.isnan(guess)]) if self.observation else 0.0
+        return guess + step * np.random.default_rng(0).uniform(-0.5, 0.5, len(y))
+
+    def _noise(self, y: Values, exog: Exog, scaling: Scaling) -> float:
+        """The size of the one-step errors, which bounds that of a measurement error."""
+        return float(residual_scaling(self.basis(y, exog)).y_scale)
+
+    def _sites(self) -> Kernel:
+        return moves.Sites(self._lagging, self.observation, self.lag_list)
 
     def _transitions(self, latent: Values, exog: Exog) -> Transitions:
         modelled = Transform(differenced=self.differenced).modelled(latent)

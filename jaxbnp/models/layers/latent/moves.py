@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Block, Info, Params, State
-from jaxbnp.kernels.tuning import start_step, step_size, tune_step
+from jaxbnp.kernels.tuning import select, start_step, step_size, tune_step
 from jaxbnp.models.layers.base import earlier
 from jaxbnp.models.layers.latent.lagging import Lagging
 from jaxbnp.models.layers.latent.observations import Observed
@@ -81,6 +81,46 @@ class Sites:
         tuning = tune_step(tuning, acceptance, _TARGET, clock.adapting & movable)
         mean = acceptance.sum() / jnp.maximum(movable.sum(), 1)
         return State(params | {"latent": latent}, tuning, clock), {"acceptance": mean}
+
+
+@dataclass(frozen=True)
+class EachSite:
+    """A random walk of each latent value in turn, where every later term depends on it."""
+
+    lagging: Lagging
+    observation: Observed | None
+
+    def init(self, params: Params, data: Data) -> PyTree:
+        return start_step(jnp.ones_like(params["latent"]))
+
+    def __call__(self, key: PRNGKeyArray, state: State, data: Data) -> tuple[State, Info]:
+        params, tuning, clock = state
+        latent, sd, noise = (
+            params["latent"],
+            params["observation_sd"],
+            data.constants["scaling.y_scale"],
+        )
+        step_key, accept_key = jax.random.split(key)
+        size = jnp.where(data.constants["row_seen"] & (sd > 0), jnp.minimum(sd, noise), noise)
+        steps = step_size(tuning, clock) * size * jax.random.normal(step_key, latent.shape)
+        levels = open_uniform(accept_key, latent.shape)
+
+        def log_density(latent: _Times) -> Array:
+            observed = log_observed(self.observation, latent, sd, data)
+            return (self.lagging.log_terms(params, latent, data) + observed).sum()
+
+        def move(time: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+            latent, now, acceptance = carry
+            new = log_density(proposal := latent.at[time].add(steps[time]))
+            chance = jnp.nan_to_num(jnp.exp(jnp.minimum(new - now, 0)))
+            latent, now = select(levels[time] < chance, (proposal, new), (latent, now))
+            return latent, now, acceptance.at[time].set(chance)
+
+        start, count = (latent, log_density(latent), jnp.zeros_like(latent)), data.mask.sum()
+        latent, _, acceptance = jax.lax.fori_loop(0, count, move, start)
+        tuning = tune_step(tuning, acceptance, _TARGET, clock.adapting & data.mask)
+        info = {"acceptance": acceptance.sum() / count}
+        return State(params | {"latent": latent}, tuning, clock), info
 
 
 def log_observed(observation: Observed | None, latent: _Times, sd: Array, data: Data) -> _Times:

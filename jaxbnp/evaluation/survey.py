@@ -1,0 +1,146 @@
+"""A look at the series by least squares, which tells `auto` what is worth sampling."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy import stats
+from scipy.special import logsumexp
+
+from jaxbnp.data.design import Transitions, transitions
+from jaxbnp.data.scaling import spread
+from jaxbnp.data.seasons import dated_seasons, found_season, is_clear
+from jaxbnp.data.series import Series
+from jaxbnp.data.suitability import wanders
+from jaxbnp.data.transforms import Transform
+from jaxbnp.evaluation.candidates import TRUNCATION, linear_design, linear_order
+from jaxbnp.models.base import Model
+from jaxbnp.models.density_ar import DensityAR
+from jaxbnp.models.layers.base import filled
+from jaxbnp.models.layers.structure.parts import Structure, as_periods
+from jaxbnp.models.layers.structure.setting import setting
+from jaxbnp.models.linear_ar import LinearAR
+
+_CLEAR = 3.0  # standard errors
+_LEAST_GAIN = 4.0  # in total log score, for which to try further models
+_MOST_COMPARED = 1500  # transitions: a kernel estimate is quadratic in them
+
+_Values = Float[np.ndarray, " times"]
+
+
+class Survey(NamedTuple):
+    structured: list[tuple[Model, Structure]]
+    plain: bool  # whether models of a few lags, with no structure, have a chance
+    findings: list[str]
+
+
+def survey(
+    series: Series, transform: Transform, lags: tuple[int, ...], season: Any, powers: bool
+) -> Survey:
+    """`lags` are those on offer, and `powers` says whether a structure may have one."""
+    y = transform.forward(series.values)
+    power = None if not powers or np.nanmin(y) < 0 else "learn" if np.nanmin(y) > 0 else 0.5
+    parts = Structure(power=power, regression=bool(series.exog_names))
+    z = _tamed(filled(y) if power is None else np.sqrt(filled(y)))
+    periods, seasonal = _seasons(series, z, season)
+    parts = replace(parts, season=periods)
+    still = setting(replace(parts, trend=False), y, series.exog).errors
+    trends = wanders(still) or _has_slope(still)
+    errors = setting(parts, y, series.exog).errors if trends else still
+    parts = replace(parts, volatility=_is_volatile(errors))
+
+    left = transitions(errors, series.exog[:, :0], lags)
+    linear = _linear_gain(left, 1) > 2 * _LEAST_GAIN and linear_order(left) > 1
+    models: list[Model] = [LinearAR(lags[: linear_order(left) if linear else 1])]
+    seen = transitions(_tamed(y), series.exog, lags)
+    # A cycle that keeps its phase passes for a season, though lags may describe it better.
+    guessed = isinstance(season, str) and dated_seasons(series) is None
+    plain = not trends and (guessed or not seasonal)
+    plain = plain and max(_linear_gain(seen, 1), _nonlinear_gain(seen)) > _LEAST_GAIN
+    if not plain and not parts.volatility and _nonlinear_gain(left) > 2 * _LEAST_GAIN:
+        models.append(DensityAR(lags[:1], truncation=TRUNCATION))
+    structures = [parts] if trends else [replace(parts, trend=own) for own in ("level", False)]
+    found = {
+        "a trend or a wandering level": trends,
+        f"a season of {' and '.join(f'{own:g}' for own in periods)}": seasonal,
+        "a scale that changes": parts.volatility,
+        "more in its lags than a filter would catch": plain or len(models) > 1,
+    }
+    tried = [(models[0], own) for own in structures] + [(own, structures[0]) for own in models[1:]]
+    return Survey(tried, plain, [name for name, shown in found.items() if shown])
+
+
+def _seasons(series: Series, z: _Values, season: Any) -> tuple[list[float], bool]:
+    """Those to fit, and whether any is clear."""
+    if not (isinstance(season, str) and season == "auto"):
+        return list(given := as_periods(season)), bool(given)
+    if (dated := dated_seasons(series)) is None:
+        return (found := found_season(z)), bool(found)
+    clear: list[float] = []
+    for period in dated:
+        clear += [period] * is_clear(z, period, clear)
+    # The prior shrinks a season that is not there, so a short one is worth having in doubt.
+    return clear or [own for own in dated[:1] if own <= 24], bool(clear)
+
+
+def _tamed(values: _Values) -> _Values:
+    """Standardised, with wild values pulled in."""
+    seen = values[~np.isnan(values)]
+    return ((values - np.median(seen)) / (spread(seen) or 1.0)).clip(-6, 6)
+
+
+def _has_slope(z: _Values) -> bool:
+    """Its standard error allows for the correlation of neighbours."""
+    line = stats.linregress(times := np.arange(len(z)), z := _tamed(z))
+    left = z - line.intercept - line.slope * times
+    memory = np.clip(left[1:] @ left[:-1] / (left @ left + 1e-20), 0, 0.95)
+    return bool(abs(line.slope) > _CLEAR * line.stderr * np.sqrt((1 + memory) / (1 - memory)))
+
+
+def _is_volatile(errors: _Values) -> bool:
+    """Whether the recent sizes of the errors foretell the next. Ranks ignore outliers."""
+    sizes = stats.rankdata(np.abs(errors - np.median(errors)))
+    if len(sizes) < 100 or not np.ptp(sizes):
+        return False
+    recent = np.convolve(sizes, 0.85 ** np.arange(20), "valid")[:-1]
+    return bool(np.corrcoef(recent, sizes[20:])[0, 1] * np.sqrt(len(recent)) > _CLEAR + 1)
+
+
+def _linear_scores(design: np.ndarray, z: _Values) -> _Values:
+    """Leave-one-out log densities of a normal regression."""
+    projection = np.linalg.pinv(design)
+    leverage = np.einsum("ij,ji->i", design, projection).clip(max=0.99)
+    errors = (z - design @ (projection @ z)) / (1 - leverage)
+    return stats.norm.logpdf(errors, 0, np.sqrt(np.mean(errors**2)) + 1e-12)
+
+
+def _linear_gain(own: Transitions, lags: int) -> float:
+    """What the best order gains over the first `lags`."""
+    if len(own.y) < 10:
+        return 0.0
+    (design, z), longest = linear_design(own), len(own.lags)
+    best, first = (
+        _linear_scores(np.delete(design, np.s_[1 + order : 1 + longest], axis=1), z).sum()
+        for order in (linear_order(own), lags)
+    )
+    return float(best - first)
+
+
+def _nonlinear_gain(own: Transitions) -> float:
+    """What a kernel estimate of the errors of a linear autoregression gains by knowing a lag, less
+    a standard error. It notices a change of mean, spread or shape."""
+    if len(own.y) < 30:
+        return 0.0
+    design, z = (part[-_MOST_COMPARED:] for part in linear_design(own))
+    errors = _tamed(z - design @ np.linalg.lstsq(design, z)[0])
+    width, others = len(z) ** -0.2, np.diag(np.full(len(z), -np.inf))
+    # Long-tailed kernels, so that no lone error decides.
+    alike = -3 * np.log1p(((errors[:, None] - errors) / width) ** 2 / 3) + others
+    blind, gains = logsumexp(alike, axis=1) - np.log(len(z) - 1), []
+    for x in design[:, 1:].T:
+        near = -0.5 * ((x[:, None] - x) / (1.2 * width)) ** 2 + others
+        knowing = logsumexp(alike + near, axis=1) - logsumexp(near, axis=1)
+        gain = np.logaddexp(knowing + np.log(0.8), blind + np.log(0.2)) - blind
+        gains.append(gain.sum() - gain.std() * np.sqrt(len(z)))
+    return float(max(gains))

@@ -1,0 +1,57 @@
+"""How `auto` scores its candidates, and the weights that follow."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from jaxbnp.evaluation.stacking import stacking_weights
+from jaxbnp.evaluation.uncertainty import swaying
+from jaxbnp.predictive.fitted import Single, shared_rows
+
+_PLAIN_SHARE = 0.03  # kept from the fits on logs, to which a value of zero or less is impossible
+_ORIGINS, _STEPS = 20, 4  # the most that are scored for a horizon
+_LEAST_SCORE = -30.0  # below the best candidate's: one impossible value must not decide alone
+
+
+def weighed(fits: dict[str, Single], total: float, horizon: int | None) -> pd.DataFrame:
+    """A row for each fit, with weights that sum to `total`."""
+    rows = shared_rows(fits.values())
+    if horizon and horizon > 1 and len(fits) > 1:
+        logs = np.column_stack([_scores_ahead(fit, rows, horizon) for fit in fits.values()])
+        unreliable = [0] * len(fits)
+    else:
+        tables = [fit.leave_out(rows, means=False) for fit in fits.values()]
+        logs = np.column_stack([own["log_score"] for own in tables])
+        sizes = (fit.predictor.size for fit in fits.values())
+        unreliable = [int(swaying(*own).sum()) for own in zip(tables, sizes, strict=True)]
+    logs = np.fmax(logs, logs.max(axis=1, keepdims=True) + _LEAST_SCORE)
+    weights = stacking_weights(logs, total)
+    plain = np.array([not (f.problem.transform.name or f.problem.structure) for f in fits.values()])
+    if plain.any() and not weights[plain].any():
+        weights *= 1 - _PLAIN_SHARE
+        weights[np.where(plain, logs.mean(axis=0), -np.inf).argmax()] = _PLAIN_SHARE * total
+    table = {
+        "model": [type(fit.model).__name__ for fit in fits.values()],
+        "lags": [fit.model.lags for fit in fits.values()],
+        "first_row": [int(np.isnan(fit.series.values).argmin()) for fit in fits.values()],
+        "weight": weights,
+        "log_score": logs.mean(axis=0),
+        "unreliable": unreliable,
+    }
+    return pd.DataFrame(table, list(fits))
+
+
+def _scores_ahead(
+    fit: Single, rows: Int[np.ndarray, " m"], horizon: int
+) -> Float[np.ndarray, " n"]:
+    """Log scores up to `horizon` steps after some later rows, which the posterior has seen."""
+    series, logs, later = fit.series, [], rows[len(rows) // 3 :]
+    steps = np.linspace(0, horizon - 1, _STEPS).round().astype(int)
+    for origin in np.unique(later[np.linspace(0, len(later) - 1, _ORIGINS).astype(int)]):
+        known = np.where(np.arange(len(series.values)) < origin, series.values, np.nan)
+        history = fit.history(replace(series, values=known))
+        for row in np.intersect1d(origin + steps, rows):
+            logs.append(history.distribution(row).logpdf(series.values[row]))
+    return np.array(logs)

@@ -1,0 +1,1 @@
+"""A layer that takes level, slope, seasons, scale and linear effects out of a series."""

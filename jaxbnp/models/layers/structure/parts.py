@@ -1,0 +1,71 @@
+"""Which parts the filter has."""
+
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from jaxbnp.errors import InputError, check_choice, check_count
+
+_MOST_SEASONS = 4
+
+
+@dataclass(frozen=True)
+class Structure:
+    """An error-driven filter around a model, which then describes the filter's errors.
+
+    >>> Structure(season=12, power="learn")
+    Structure(trend=True, season=12, power='learn', volatility=False, regression=False)
+
+    Args:
+        trend: True for a moving level with a drift and a damped slope, "level" for the moving level
+            alone, and False for a constant one.
+        season: A period in steps of the series, or several. They may be fractional.
+        power: That of a Box-Cox transform, from 0 (logs) to 1, or "learn". It needs a series with
+            no negative value, and forecasts then have none.
+        volatility: Let the scale follow the recent errors, as in GARCH(1, 1).
+        regression: Give the covariates linear effects. Otherwise they are inputs of the model.
+
+    Hyndman, Koehler, Ord and Snyder (2008), Forecasting with Exponential Smoothing.
+    """
+
+    trend: bool | str = True
+    season: float | Sequence[float] | None = None
+    power: float | str | None = None
+    volatility: bool = False
+    regression: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("trend", self.trend, (True, "level", False))
+        check_choice("volatility", self.volatility, (False, True))
+        check_choice("regression", self.regression, (False, True))
+        periods = as_periods(self.season)
+        object.__setattr__(self, "season", periods[0] if len(periods) == 1 else periods or None)
+        if _is_number(self.power) and 0 <= self.power <= 1:  # type: ignore[operator]
+            object.__setattr__(self, "power", float(self.power))  # type: ignore[arg-type]
+        elif self.power is not None and not (isinstance(self.power, str) and self.power == "learn"):
+            raise InputError(f'power must be from 0 to 1, "learn" or None, not {self.power!r}.')
+
+    def __str__(self) -> str:
+        trend = {True: "a damped trend", "level": "a moving level", False: "a constant level"}
+        words = [trend[self.trend], *(f"a season of {own:g}" for own in as_periods(self.season))]
+        if self.power is not None:
+            words.append("a learned power" if self.power == "learn" else f"power {self.power:g}")
+        words += ["a changing scale"] * self.volatility + ["linear effects"] * self.regression
+        return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def as_periods(season: Any) -> tuple[float, ...]:
+    """Shortest first, with whole ones as integers. A period of 1 is no season."""
+    many = isinstance(season, Iterable) and not isinstance(season, str)
+    given = [] if season is None else list(season) if many else [season]
+    if not all(_is_number(own) and (own == 1 or 2 <= own < math.inf) for own in given):
+        raise InputError(f"season must be a period of at least 2 steps, or a list, not {season!r}.")
+    periods = sorted({int(own) if own % 1 == 0 else float(own) for own in given} - {1})
+    check_count("The number of seasons", len(periods), 0, _MOST_SEASONS)
+    return tuple(periods)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)

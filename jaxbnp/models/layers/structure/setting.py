@@ -1,0 +1,141 @@
+"""What the filter takes from a series before sampling: its units, its seasons and a rough fit."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy.signal import lfilter
+
+from jaxbnp.data.power import LEAST_POWER, box_cox
+from jaxbnp.data.scaling import resolution, spread
+from jaxbnp.errors import InputError
+from jaxbnp.models.layers.base import Exog, Values, filled
+from jaxbnp.models.layers.structure.filter import SCALARS
+from jaxbnp.models.layers.structure.parts import Structure, as_periods
+
+_MOST_HARMONICS = 12  # of one season: enough for every hour of a day
+_WAVES, _GAPS = 12, 8  # are padded to multiples of these, so that series share compiled code
+_GAINS = (0.05, 0.2, 0.4, 0.6, 0.8, 1.0)
+
+
+class Setting(NamedTuple):
+    """All in the filter's units, `(y - origin) / unit`."""
+
+    y: Values
+    errors: Values  # of the rough fit, with a spread of about one
+    constants: dict[str, Any]
+
+
+def setting(parts: Structure, y: Values, exog: Exog) -> Setting:
+    y = np.where(np.isnan(exog).any(axis=1), np.nan, y)
+    seen, periods = ~np.isnan(y), as_periods(parts.season)
+    _check(parts, y[seen], periods, exog)
+    y, fixed = _units(parts, y)
+    guess = 0.5 if parts.power == "learn" else fixed["least_power"]
+
+    def warp(y: Any) -> Any:
+        return box_cox(np.log(y), guess) if fixed["powered"] else y
+
+    whole, cycle = filled(y), min(round(max(periods, default=1)), len(y) // 2)
+    z, head = warp(whole), slice(cycle if parts.trend else None)
+    x = filled(exog if parts.regression else exog[:, :0])
+    x_center, x_scale = x[head].mean(axis=0), np.array([spread(own) or 1.0 for own in x.T])
+    x, waves = (x - x_center) / x_scale, harmonics(periods)
+    basis = wave_basis(waves["frequency"], waves["phase"], np.arange(len(y)))
+    coefficients, errors = _rough_fit(parts, z, seen, np.column_stack([basis, x]))
+    first_waves, effects = np.split(coefficients, [basis.shape[1]])
+    # Priors are stated in the spread of the changes over one season.
+    rest, step = z - x @ effects, round(min(periods, default=1))
+    least = max(resolution(z[seen]) / 2, 1e-6 * spread(z))
+    size, noise = (max(spread(own), least) for own in (rest[step:] - rest[:-step], errors[seen]))
+    climb = (rest[-cycle:].mean() - rest[:cycle].mean()) / (len(y) - cycle) * (parts.trend is True)
+    effect_sd = np.full(len(effects), max(spread(z), size))
+    gaps = np.arange(-(-(~seen).sum() // _GAPS) * _GAPS) < (~seen).sum()
+    fixed |= waves | {
+        "size": size,
+        "least_noise": least,
+        "rough_noise": noise,
+        "moves": 1.0 * bool(parts.trend),
+        "sloped": 1.0 * (parts.trend is True),
+        "drift_sd": np.hypot(0.3 * size, 0.5 * climb),
+        "first": whole[head].mean(),
+        "lead": -climb * (cycle + 1) / 2,
+        "level_sd": 2 * (size if parts.trend else max(size, spread(rest))),
+        "effect_sd": effect_sd,
+        "x_center": x_center,
+        "x_scale": x_scale,
+        "gap_used": gaps,
+        "row_seen": seen,
+        "row_gap": (np.cumsum(~seen) - 1).clip(0),
+        "row_basis": basis,
+        "row_regressors": x,
+    }
+    start = [np.zeros(SCALARS), first_waves / size, effects / effect_sd, 0.0 * gaps]
+    fixed["start"] = np.concatenate(start)
+    fixed["start"][8] = climb / fixed["drift_sd"]
+    return Setting(whole, errors / noise, fixed | ({"volatile": True} if parts.volatility else {}))
+
+
+def harmonics(periods: tuple[float, ...]) -> dict[str, Float[np.ndarray, " waves"]]:
+    """A sine and a cosine for each. One that two seasons share belongs to the shorter."""
+    rows: dict[tuple[float, float], tuple[float, ...]] = {}
+    for period in periods:
+        orders = np.arange(1, min(int(period / 2), _MOST_HARMONICS) + 1)
+        for order, fading in zip(orders, np.log(orders) - np.log(orders).mean(), strict=True):
+            alternating = 2 * order == period  # it has no sine, and twice the power
+            for phase in (0.0,) if alternating else (0.0, 0.25):
+                own = order / period, phase, (2 - alternating) / period, fading
+                rows.setdefault((round(own[0], 9), phase), (*own, -np.log(len(orders)) / 2))
+    table = np.zeros((max(-(-len(rows) // _WAVES), 1) * _WAVES, 5))
+    table[: len(rows)] = np.reshape(list(rows.values()), (-1, 5))
+    names = "frequency", "phase", "pull", "log_harmonic", "log_wave_sd"
+    return dict(zip(names, table.T, strict=True))
+
+
+def wave_basis(frequency: np.ndarray, phase: np.ndarray, times: Any) -> Float[np.ndarray, "... w"]:
+    return np.cos(2 * np.pi * (np.multiply.outer(times, frequency) - phase)) * (frequency > 0)
+
+
+def _check(parts: Structure, seen: Values, periods: tuple[float, ...], exog: Exog) -> None:
+    if len(seen) < 5:
+        raise InputError("Under five values of y have all their covariates. Fill those in.")
+    if periods and max(periods) >= len(seen):
+        raise InputError(
+            f"A season of {max(periods):g} needs more values than that, and y has {len(seen)}. "
+            "Leave it out."
+        )
+    if parts.power is not None and seen.min() < 0:
+        raise InputError(
+            f"A power needs values of at least 0, but y holds {seen.min():g}. Use power=None."
+        )
+    if parts.regression and not exog.shape[1]:
+        raise InputError("regression=True needs covariates. Pass them as exog.")
+
+
+def _units(parts: Structure, y: Values) -> tuple[Values, dict[str, Any]]:
+    """Under a power the unit is the geometric mean, so that the power hardly moves the scale."""
+    seen, powered, learns = y[~np.isnan(y)], parts.power is not None, parts.power == "learn"
+    origin, unit, smallest = np.median(seen), spread(seen) or 1.0, 1.0
+    if powered:
+        smallest = seen[seen > 0].min()
+        y = np.where(y == 0, smallest / 2, y)
+        origin, unit = 0.0, np.exp(np.nanmean(np.log(y)))
+    least = 0.0 if learns else parts.power if powered else 1.0
+    fixed = {"origin": origin, "unit": unit, "smallest": smallest, "powered": powered}
+    fixed |= {"learns_power": 1.0 * learns, "least_power": max(least, LEAST_POWER)}  # type: ignore[type-var]
+    return (y - origin) / unit, fixed
+
+
+def _rough_fit(
+    parts: Structure, z: Values, seen: np.ndarray, design: Float[np.ndarray, "times terms"]
+) -> tuple[Float[np.ndarray, " terms"], Values]:
+    """Least squares on the errors of simple exponential smoothing, at the best of a few gains."""
+    line = [np.ones(len(z)), np.linspace(0, 1, len(z)) * (parts.trend is True)]
+    columns, fits = np.column_stack([*line, design, z]), []
+    for gain in _GAINS if parts.trend else (0.0,):
+        own = lfilter([1, -1], [1, gain - 1], columns, axis=0)
+        coefficients = np.linalg.lstsq(own[seen, :-1], own[seen, -1], rcond=1e-6)[0]
+        fits.append((coefficients, own[:, -1] - own[:, :-1] @ coefficients))
+    coefficients, errors = min(fits, key=lambda fit: np.square(fit[1][seen]).sum())
+    spare = max(seen.sum() - np.count_nonzero(np.ptp(columns[:, :-1], axis=0)) - 1, 1)
+    return coefficients[2:], errors * np.sqrt(seen.sum() / spare)

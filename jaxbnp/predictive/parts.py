@@ -1,0 +1,34 @@
+"""What a structure took out of a series: its components, and the effects of its covariates."""
+
+import numpy as np
+import pandas as pd
+
+from jaxbnp.errors import InputError, check_probability
+from jaxbnp.predictive.fitted import Single
+from jaxbnp.predictive.history import History
+
+
+def components(fit: Single, prob: float) -> pd.DataFrame:
+    tail, series = (1 - check_probability("prob", prob)) / 2, fit.series
+    history = History(fit.predictor, series, series.values, series.exog, seed=0)
+    memory, rows = fit.predictor.memories[0], []
+    for row, y in enumerate(series.values):
+        state, exog = history.state(0, row + 1), history.covariates(row)
+        own = memory.components(state, row, exog, fit.problem.transform.inverse)
+        own["remainder"] = y - sum(own.values())
+        values = np.stack(list(own.values()))
+        rows.append(np.vstack([values.mean(1), np.quantile(values, [tail, 1 - tail], 1)]).T.ravel())
+    names = [name + end for name in own for end in ("", "_lower", "_upper")]
+    return pd.DataFrame(rows, series.index, names)
+
+
+def effects(fit: Single, prob: float) -> pd.DataFrame:
+    tail, names = (1 - check_probability("prob", prob)) / 2, fit.series.exog_names
+    if "effect" not in fit.described:
+        raise InputError(
+            "This fit has no linear effects. Use Structure(regression=True), and exog."
+        )
+    draws = fit.described["effect"].values.reshape(-1, len(names))
+    lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
+    columns = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "lower": lower, "upper": upper}
+    return pd.DataFrame(columns, pd.Index(names, name="covariate"))
