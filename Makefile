@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS) --editable
 
 .PHONY: demo test studies lowest lint notebooks clean
 
@@ -10,7 +10,7 @@ demo: $(VENV)/has-package
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 studies: $(VENV)/has-test $(VENV)/has-sktime $(VENV)/has-benchmarks
 	$(BIN)/python -m pytest -m study $(ARGS)
@@ -38,11 +38,13 @@ notebooks: $(VENV)/has-notebooks
 clean:
 	rm -rf $(VENV) demo-output
 
-$(VENV)/has-package: pyproject.toml
+$(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-package: pyproject.toml | $(BIN)/python
 	$(INSTALL) .
 	touch $@
 
-$(VENV)/has-%: $(VENV)/has-package
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
 	$(INSTALL) ".[$*]"
 	touch $@

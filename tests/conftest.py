@@ -1,4 +1,5 @@
 import os
+import re
 
 import jax
 import pytest
@@ -9,6 +10,42 @@ import jaxbnp
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# Compiling a built-in sampler takes longer than most files of tests. Tests that fit the same one go
+# to one worker: DensityAR() on 320 padded rows, LocalAR() and TanhAR() on 192, and the lynx's
+# harmonic LocalAR. A file that uses `faithful_fit` joins the first.
+SHARING = {
+    "DensityAR": r"test_(fitting|blend|export|storage)\.py|awkward.*DensityAR"
+    r"|examples_run\[(README|docs/(decisions|evaluation|figures|results))",
+    "LocalAR": r"test_local\.py|awkward.*LocalAR|examples_run.*local-ar",
+    "TanhAR": r"tanh_ar/test_model|awkward.*TanhAR|examples_run.*(tanh-ar|scale)",
+}
+# The longest start first, so that the workers end together.
+LONGEST = (
+    "DensityAR",
+    "evaluation/",
+    "test_machines",
+    "LocalAR",
+    "TanhAR",
+    "models/",
+    "sampling/",
+    "test_lags",
+    "test_cli",
+    "test_docs",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    users = {item.path for item in items if "faithful_fit" in item.fixturenames}
+
+    def group(item):
+        shared = (name for name, pattern in SHARING.items() if re.search(pattern, item.nodeid))
+        return "DensityAR" if item.path in users else next(shared, item.nodeid.partition("::")[0])
+
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(group(item)))
+    items.sort(key=lambda item: [own not in group(item) for own in LONGEST])
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import pytest
 
 import jaxbnp
 from jaxbnp.sampling.runner import run_chains
+from tests.known import Regressions
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -27,12 +28,27 @@ def short_chains(*args, draws, warmup, thin, **options):
     return run_chains(*args, draws=min(draws, 50), warmup=min(warmup, 150), thin=1, **options)
 
 
+# These compile samplers that no other test needs. Elsewhere, give an example a model and a padded
+# length that the tests already fit: see SHARING in conftest.py.
+STUDIES = {"docs/latent.md", "docs/methods/gpmtd.md", "docs/numpyro.md"}
+RUNS = [
+    pytest.param(page, {}, id=name(page), marks=[pytest.mark.study] * (name(page) in STUDIES))
+    for page in PAGES
+    if examples(page)
+]
+RUNS.append(
+    pytest.param(ROOT / "docs/latent.md", {"TanhAR": Regressions}, id="docs/latent.md, small")
+)
+
+
 @pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")
-@pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=name)
-def test_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("page", "stand_ins"), RUNS)
+def test_examples_run(page, stand_ins, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("jaxbnp.fitting.run_chains", short_chains)
     monkeypatch.setattr("jaxbnp.fitting._FEWEST_TO_SETTLE", float("inf"))  # one round
+    for own, stand_in in stand_ins.items():
+        monkeypatch.setattr(jaxbnp, own, stand_in)
     namespace = {"__name__": "__main__"}
     try:
         for example in examples(page):

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -5,6 +7,7 @@ import pytest
 
 import jaxbnp
 from jaxbnp import DensityAR, InputError
+from tests.known import Regressions
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxbnp.ConvergenceWarning")
 SHORT = {"draws": 30, "warmup": 30, "thin": 1}
@@ -41,12 +44,16 @@ def test_gaps_are_counted_and_a_series_that_ends_in_one_forecasts(faithful):
     assert gapped.forecast(1).index[0] == pd.Period("2022-09", "M")
 
 
-def test_seasonal_lags_and_covariates_reach_the_mean():
+@pytest.mark.parametrize(
+    "model",
+    [Regressions([1, 4]), pytest.param(DensityAR([1, 4], truncation=16), marks=pytest.mark.study)],
+)
+def test_seasonal_lags_and_covariates_reach_the_mean(model):
     rng = np.random.default_rng(0)
     exog, y = pd.DataFrame({"dose": rng.normal(50, 10, 200)}), np.zeros(200)
     for t in range(4, 200):
         y[t] = 0.6 * y[t - 4] + 0.1 * exog["dose"][t] + rng.normal(0, 0.3)
-    fit = jaxbnp.fit(DensityAR([1, 4], truncation=16), y, exog=exog, draws=100, warmup=200)
+    fit = jaxbnp.fit(model, y, exog=exog, draws=100, warmup=200)
     means = fit.transition([[12, 12], [12, 13], [12, 12]], exog=[50, 50, 60]).mean(per_draw=True)
     assert (
         abs(means.mean(["chain", "draw"]) - [12.2, 12.8, 13.2]) < 4 * means.std(["chain", "draw"])
@@ -59,9 +66,12 @@ def test_seasonal_lags_and_covariates_reach_the_mean():
 
 
 @pytest.mark.parametrize("transform", ["log", "log1p", "sqrt", "diff", "log-diff"])
-def test_a_transformed_fit_answers_on_the_original_scale(faithful, transform):
+@pytest.mark.parametrize(
+    "model", [Regressions(components=2), pytest.param(DensityAR(), marks=pytest.mark.study)]
+)
+def test_a_transformed_fit_answers_on_the_original_scale(faithful, model, transform):
     y = faithful - 42.0
-    fit = jaxbnp.fit(DensityAR(), y, transform=transform, **SHORT)
+    fit = jaxbnp.fit(model, y, transform=transform, **SHORT)
     forecast = fit.forecast(1)
     low, high = forecast.quantile([1e-4, 1 - 1e-4]).values[0]
     grid = (
@@ -102,9 +112,20 @@ def test_a_short_run_warns_and_says_what_to_do(faithful):
     assert caught[0].filename == __file__
 
 
+@pytest.mark.study
 def test_a_tight_truncation_warns(faithful):
     with pytest.warns(jaxbnp.TruncationWarning):
         jaxbnp.fit(DensityAR(truncation=2), faithful, **SHORT)
+
+
+def test_the_weight_of_the_last_component_decides_the_warning(faithful, monkeypatch):
+    with warnings.catch_warnings(action="error", category=jaxbnp.TruncationWarning):
+        fit = jaxbnp.fit(DensityAR(), faithful, **SHORT)
+    last = fit.posterior["weights"].isel(component=-1).mean().item()
+    assert fit.model.spilled_weight(fit._run.draws) == pytest.approx(last, rel=1e-6, abs=0)
+    monkeypatch.setattr(DensityAR, "spilled_weight", lambda self, draws: 0.02)
+    with pytest.warns(jaxbnp.TruncationWarning):
+        jaxbnp.fit(DensityAR(), faithful, **SHORT)
 
 
 @pytest.mark.filterwarnings("ignore::jaxbnp.DataWarning")
@@ -120,7 +141,6 @@ def test_explosive_paths_are_counted_and_kept():
 Y = np.sin(np.arange(40.0) ** 2)
 
 
-@pytest.mark.quick
 @pytest.mark.parametrize(
     ("model", "y", "options", "cause"),
     [

@@ -15,16 +15,31 @@ from tests.support import Z_LIMIT, assert_same_mean, prepared
 
 pytestmark = pytest.mark.usefixtures("x64")
 Y = 50 + 3 * autoregression(40)
-MORE = [
+MODELS = [
+    jaxbnp.LocalAR(2, submodels=5),
     jaxbnp.DensityAR(2, truncation=3, gate="full"),
     jaxbnp.DensityAR(truncation=3, stationary=True, prior="paper"),
     jaxbnp.TanhAR(2, truncation=3),
     jaxbnp.LocalAR(2, submodels=3, harmonic=True, prior="paper"),
     jaxbnp.TanhAR(truncation=3, prior="paper"),
 ]
-MODELS = [jaxbnp.LocalAR(2, submodels=5), *(pytest.param(m, marks=pytest.mark.study) for m in MORE)]
 
 
+def test_an_exported_model_scores_the_series_as_the_model_does():
+    model = MODELS[1]
+    exported, (scaling, data) = jaxbnp.numpyro.export(model, Y), prepared(model, Y)
+
+    @jax.jit
+    def both(key):
+        site = numpyro.handlers.trace(numpyro.handlers.seed(exported, key)).get_trace()["y"]
+        params = numpyro.handlers.seed(exported.prior, key)()
+        return site["fn"].log_prob(site["value"]), model.mixture(params, data.x).logpdf(data.y)
+
+    theirs, ours = jax.device_get(both(jax.random.key(0)))
+    np.testing.assert_allclose(theirs, ours[data.mask] - np.log(scaling.y_scale), rtol=1e-5)
+
+
+@pytest.mark.study
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: f"{type(model).__name__}-{model.prior}")
 def test_the_exported_prior_and_likelihood_are_the_models_own(model):
     exported, (scaling, data), count = jaxbnp.numpyro.export(model, Y), prepared(model, Y), 4000
@@ -45,6 +60,7 @@ def test_the_exported_prior_and_likelihood_are_the_models_own(model):
             *(np.reshape(own[name], (count, -1)).T for own in (ours, theirs)), strict=True
         )
     ]
+    assert len(pairs) > 5
     for name, a, b in pairs:
         assert stats.ks_2samp(a, b, method="asymp").pvalue > 1e-3 / len(pairs), name
     params = jax.tree.map(lambda rows: rows[0], ours)

@@ -3,16 +3,17 @@ import pandas as pd
 import pytest
 
 import jaxbnp
-from jaxbnp import DensityAR, InputError
+from jaxbnp import InputError
 from jaxbnp.evaluation.uncertainty import standard_error
 from jaxbnp.sampling import programs
+from tests.known import Regressions
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")
 SHORT = {"draws": 30, "warmup": 60, "thin": 1}
 
 
 def run(y, **options):
-    return jaxbnp.backtest(DensityAR(), y, start=250, horizon=3, refit_every=6, **SHORT | options)
+    return jaxbnp.backtest(Regressions(), y, start=250, horizon=3, refit_every=6, **SHORT | options)
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +33,8 @@ def test_the_table_and_its_summary(result, faithful):
 
 
 def test_the_first_origin_is_a_plain_fit_of_what_came_before(faithful):
-    table = jaxbnp.backtest(DensityAR(), faithful, start=265, refit_every=99, **SHORT).table
-    scores = jaxbnp.fit(DensityAR(), faithful[:265], **SHORT).score(faithful[265:])
+    table = jaxbnp.backtest(Regressions(), faithful, start=265, refit_every=99, **SHORT).table
+    scores = jaxbnp.fit(Regressions(), faithful[:265], **SHORT).score(faithful[265:])
     np.testing.assert_allclose(table[scores.columns], scores)
 
 
@@ -63,7 +64,7 @@ def test_refits_compile_nothing_though_they_cross_a_padded_length(result, faithf
 )
 def test_mistakes_are_named(faithful, options, cause):
     with pytest.raises(InputError, match=cause):
-        jaxbnp.backtest(DensityAR(), faithful, **options)
+        jaxbnp.backtest(Regressions(), faithful, **options)
 
 
 def test_the_standard_error_allows_for_overlap():

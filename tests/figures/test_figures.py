@@ -53,6 +53,7 @@ def printed(ax):
 def test_densities_are_those_of_the_transition(faithful_fit, ax):
     t = faithful_fit.transition([50, 80])
     assert t.plot(ax, values=np.linspace(40, 100, 13)) is ax
+    assert len(ax.lines) == len(ax.collections) == 2
     for i, line in enumerate(ax.lines):
         np.testing.assert_allclose(line.get_ydata(), t.pdf(line.get_xdata())[i], atol=5e-4)
         x, y = ax.collections[i].get_paths()[0].vertices.T
@@ -63,8 +64,9 @@ def test_densities_are_those_of_the_transition(faithful_fit, ax):
 
 def test_a_narrow_density_keeps_its_peak_beside_a_distant_one(ax):
     known_fit(Y, [1.0], noise=0.001, doubt=0.0).transition([0, 50]).plot(ax, prob=None)
-    for line in ax.lines:
-        assert line.get_ydata().max() == pytest.approx(stats.norm.pdf(0, scale=0.001), rel=0.02)
+    peaks = np.array([line.get_xydata()[line.get_ydata().argmax()] for line in ax.lines])
+    assert peaks[:, 0] == pytest.approx([0, 50], abs=0.001)
+    assert peaks[:, 1] == pytest.approx([stats.norm.pdf(0, scale=0.001)] * 2, rel=0.02)
 
 
 def test_many_points_get_a_short_key(forked, ax):
@@ -120,6 +122,7 @@ def test_the_surface_lies_over_the_two_most_influential_inputs(driven, ax):
     driven.plot.surface(ax)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("flow at t − 2", "rain")
     contours = ax.collections[0]
+    assert sum(len(path.vertices) > 0 for path in contours.get_paths()) > 3
     for low, high, path in zip(
         contours.levels, contours.levels[1:], contours.get_paths(), strict=False
     ):
@@ -194,6 +197,8 @@ def test_awkward_series_give_usable_axes(y, options):
     for draw in [*(getattr(fit.plot, name) for name in FIGURES), fit.forecast(2).plot]:
         ax = draw(Figure((5, 3.6), dpi=40, layout="constrained").subplots())
         ax.figure.draw_without_rendering()
+        assert ax.has_data()
+        assert ax.viewLim.overlaps(ax.dataLim)
         assert np.isfinite(ax.viewLim.bounds).all()
         assert min(ax.get_position().size) > 0.5
 

@@ -20,15 +20,20 @@ def test_sticks_stay_finite_where_beta_draws_round_to_one():
     np.testing.assert_allclose(np.exp(weights).sum(axis=1), 1)
 
 
-@pytest.mark.parametrize("concentration", [0.01, 1.0, 8.0])
-def test_reordering_keeps_the_weights_and_their_prior(concentration):
+@jax.jit
+def reordered(concentration):
     def one(key):
         first, second = jax.random.split(key)
         before = sticks.sample_prior(first, jnp.array(concentration), 5)
         order, after = sticks.reorder(second, before)
         return order, after, sticks.log_weights(before)[order], sticks.log_weights(after)
 
-    order, after, moved, rebuilt = jax.jit(jax.vmap(one))(jax.random.split(make_key(0), N))
+    return jax.vmap(one)(jax.random.split(make_key(0), N))
+
+
+@pytest.mark.parametrize("concentration", [0.01, 1.0, 8.0])
+def test_reordering_keeps_the_weights_and_their_prior(concentration):
+    order, after, moved, rebuilt = reordered(concentration)
     np.testing.assert_allclose(rebuilt, moved, atol=1e-9)
     assert (order != np.arange(5)).any()
     for stick in np.asarray(after).T:

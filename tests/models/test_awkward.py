@@ -1,5 +1,6 @@
 """Every model gives a finite, sensible answer on series that break its assumptions."""
 
+import itertools
 import warnings
 from typing import NamedTuple
 
@@ -59,10 +60,20 @@ LINE_ERRORS = MAP[1:] - np.polyval(np.polyfit(MAP[:-1], MAP[1:], 1), MAP[:-1])
 WIDER = {("TanhAR", "deterministic map"): USUAL_WIDTH[1] * LINE_ERRORS.std()}
 
 
-@pytest.mark.parametrize("name", CASES)
-@pytest.mark.parametrize("model", ["DensityAR", "GPMTD", "LocalAR", "TanhAR"])
-def test_awkward_series(model, name, monkeypatch):
-    monkeypatch.setattr("jaxbnp.data.design.padded_length", lambda rows: 128)  # one compilation
+# The padded lengths at which other tests compile these models. They take the series in turn.
+COMPILED = [("DensityAR", 320), ("LocalAR", 192), ("TanhAR", 192)]
+PLAIN = [name for name, case in CASES.items() if case.exog is None]
+IN_TURN = [(name, *own) for name, own in zip(PLAIN, itertools.cycle(COMPILED))]
+EVERY_PAIR = [
+    pytest.param(name, model, 128, marks=pytest.mark.study)
+    for model in ("DensityAR", "GPMTD", "LocalAR", "TanhAR")
+    for name in CASES
+]
+
+
+@pytest.mark.parametrize(("name", "model", "rows"), IN_TURN + EVERY_PAIR)
+def test_awkward_series(name, model, rows, monkeypatch):
+    monkeypatch.setattr("jaxbnp.data.design.padded_length", lambda _: rows)
     y, center, (narrowest, widest), warning, exog = CASES[name]
     widest = WIDER.get((model, name), widest)
     past, future = (None, None) if exog is None else (exog[:N], exog[N:])

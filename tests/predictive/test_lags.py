@@ -8,6 +8,7 @@ import pytest
 from matplotlib import pyplot
 
 import jaxbnp
+from tests.known import autoregression, known_fit
 
 N, NOISE = 200, 0.15
 
@@ -35,7 +36,6 @@ def fit(truth):
         return jaxbnp.fit(jaxbnp.GPMTD([1, 3]), truth["y"], exog=truth[["$dose$"]], **options)
 
 
-@pytest.mark.quick
 def test_weights_find_the_lag_and_the_covariate(fit, truth):
     table = fit.lag_weights()
     assert table.index.tolist() == [0, 1, 3, "$dose$"]
@@ -95,12 +95,12 @@ def test_figures_draw_the_tables(fit):
     pyplot.close(figure)
 
 
-def test_bad_requests_are_named(fit, faithful_fit):
+def test_bad_requests_are_named(fit):
     for ask, cause in [
         (lambda: fit.lag_function(2), "Choose among"),
         (lambda: fit.lag_function(3, [np.nan]), "finite"),
         (lambda: fit.lag_weights(prob=95), "prob"),
-        (lambda: faithful_fit.allocations(), "GPMTD"),
+        (lambda: known_fit(autoregression(), [0.5]).allocations(), "GPMTD"),
     ]:
         with pytest.raises(jaxbnp.InputError, match=cause):
             ask()

@@ -4,6 +4,7 @@ import pytest
 import jaxbnp
 from benchmarks.studies.mueller_west_maceachern import detrended_lynx, periods_by_side
 from jaxbnp import InputError, LocalAR
+from tests.known import autoregression, known_fit
 from tests.support import Z_LIMIT
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxbnp.ConvergenceWarning")
@@ -71,12 +72,13 @@ def test_a_saved_fit_keeps_its_periods(cycle, tmp_path):
     assert jaxbnp.load(tmp_path / "fit.nc").period().equals(cycle.period())
 
 
-def test_unsuitable_requests_name_the_cure(threshold, faithful_fit):
+def test_unsuitable_requests_name_the_cure(threshold):
+    other = known_fit(autoregression(), [0.5])
     with pytest.raises(InputError, match="harmonic=True"):
         threshold.period()
     with pytest.raises(InputError, match="Pass x too"):
         threshold.local_coefficients(exog=[1.0])
-    with pytest.raises(InputError, match="DensityAR has no local coefficients"):
-        faithful_fit.local_coefficients()
-    with pytest.raises(InputError, match="DensityAR has no period"):
-        faithful_fit.period()
+    with pytest.raises(InputError, match="Forked has no local coefficients"):
+        other.local_coefficients()
+    with pytest.raises(InputError, match="Forked has no period"):
+        other.period()

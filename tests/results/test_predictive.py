@@ -18,7 +18,6 @@ def at(faithful_fit):
     return faithful_fit.transition([50, 80])
 
 
-@pytest.mark.quick
 def test_densities_integrate_to_one_and_give_the_cdf_and_moments(at):
     pdf = at.pdf(GRID).values
     np.testing.assert_allclose(np.trapezoid(pdf, GRID), 1, atol=1e-4)

@@ -48,19 +48,25 @@ def test_every_sweep_runs_under_vmap(name, sampler, faithful):
     np.testing.assert_allclose(alone["log_likelihood"], together["log_likelihood"], rtol=1e-3)
 
 
-@pytest.mark.quick
-def test_a_second_fit_of_similar_length_traces_and_compiles_nothing(faithful):
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param(Line, marks=pytest.mark.quick),
+        pytest.param(jaxbnp.DensityAR, marks=pytest.mark.study),
+    ],
+)
+def test_a_second_fit_of_similar_length_traces_and_compiles_nothing(kind, faithful):
     traces, compilations = [], []
 
     @dataclass(frozen=True)
-    class Counted(jaxbnp.DensityAR):
+    class Counted(kind):
         def mixture(self, params, x):
             traces.append(x.shape)
             return super().mixture(params, x)
 
     def fit(y, **options):
         with pytest.warns(jaxbnp.ConvergenceWarning):
-            jaxbnp.fit(Counted(truncation=16), y, draws=20, **options).forecast(2).to_frame()
+            jaxbnp.fit(Counted(), y, draws=20, **options).forecast(2).to_frame()
 
     def listen(event, duration, **_):
         compilations.extend([event] * ("compile" in event))

@@ -57,6 +57,7 @@ def test_files_of_every_format_give_the_results_they_gave(name):
     np.testing.assert_allclose(released, expected["summary"], rtol=1e-6)
 
 
+@pytest.mark.study
 def test_a_file_with_the_tuning_of_an_older_sweep_extends():
     """Format 1's LocalAR tuned its Hamiltonian step on fewer coordinates."""
     old = jaxbnp.load(SAVED / "format1-stack.nc").fits["LocalAR"]

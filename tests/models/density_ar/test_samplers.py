@@ -6,7 +6,12 @@ import jaxbnp
 from jaxbnp import DensityAR, geweke_test
 from jaxbnp.kernels import gibbs, sticks
 from jaxbnp.kernels.allocations import counts
-from tests.support import Z_LIMIT, assert_agrees_with_nuts, mean_and_error, prepared
+from tests.support import (
+    Z_LIMIT,
+    assert_agrees_with_nuts,
+    mean_and_error,
+    prepared,
+)
 
 FORMS = {
     "paper": (DensityAR(prior="paper", truncation=6), 0),
@@ -20,7 +25,12 @@ MORE_FORMS = {
 
 
 @pytest.mark.parametrize(
-    ("form", "sampler"), [*zip(FORMS, ["gibbs", "auto", "gibbs"], strict=True)]
+    ("form", "sampler"),
+    [
+        ("full gates and a covariate", "auto"),
+        pytest.param("paper", "gibbs", marks=pytest.mark.study),
+        pytest.param("stationary", "gibbs", marks=pytest.mark.study),
+    ],
 )
 def test_joint_distribution(form, sampler):
     model, covariates = FORMS[form]
@@ -39,6 +49,7 @@ def test_joint_distribution_at_length(form, sampler):
     assert result.passed, result
 
 
+@pytest.mark.study
 def test_sticks_that_ignore_the_gates_fail_the_joint_test():
     model = FORMS["paper"][0]
 
@@ -68,7 +79,8 @@ def assert_reference(quantities):
         assert abs(ours - mean) < Z_LIMIT * np.hypot(error, sd / np.sqrt(1000))
 
 
-@pytest.mark.parametrize("sampler", ["auto", pytest.param("gibbs", marks=pytest.mark.study)])
+@pytest.mark.study
+@pytest.mark.parametrize("sampler", ["auto", "gibbs"])
 def test_old_faithful_matches_a_reference_posterior(faithful, sampler):
     fit = jaxbnp.fit(DensityAR(prior="paper"), faithful, sampler=sampler)
     at, posterior = fit.transition([50, 65, 80]), fit.posterior
@@ -98,6 +110,7 @@ def test_the_default_converges(name, seed):
     assert diagnostics.converged
 
 
+@pytest.mark.study
 def test_no_chain_starts_with_narrower_gates_than_the_prior_expects(faithful):
     model = DensityAR()
     data, keys = prepared(model, faithful)[1], jax.random.split(jax.random.key(0), 400)

@@ -17,7 +17,7 @@ CASES = {
     "gibbs, paper": (GPMTD(2, prior="paper", smoothness=1.5), "gibbs", 0),
     "gibbs, Dirichlet": (GPMTD(2, prior=GPMTDPrior(dirichlet=1), smoothness=math.inf), "gibbs", 0),
 }
-ALWAYS = ("auto with a covariate", "gibbs, paper")
+ALWAYS = ("auto with a covariate",)
 
 
 @pytest.mark.parametrize(
@@ -32,6 +32,7 @@ def test_joint_distribution(case):
         assert result.info["regroup_jump_acceptance"] > 0.01
 
 
+@pytest.mark.study
 def test_a_random_walk_without_its_jacobian_fails():
     model = GPMTD(2, prior="paper", smoothness=0.5)
     walk = model.sweep("gibbs")["covariance"]

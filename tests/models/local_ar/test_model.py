@@ -12,7 +12,6 @@ from jaxbnp.numerics.keys import make_key
 from tests.support import prepared
 
 
-@pytest.mark.quick
 @pytest.mark.parametrize(
     ("build", "message"),
     [

@@ -20,7 +20,7 @@ study = pytest.mark.study
     ("sampler", "harmonic", "prior", "size"),
     [
         ("auto", False, "default", 8),
-        ("gibbs", True, "paper", 4),
+        pytest.param("gibbs", True, "paper", 4, marks=study),
         pytest.param("gibbs", False, "default", 4, marks=study),
         pytest.param("auto", True, "default", 4, marks=study),
         pytest.param("auto", False, "paper", 10, marks=study),
@@ -34,6 +34,7 @@ def test_sweeps_pass_the_joint_distribution_test(sampler, harmonic, prior, size)
     assert result.passed, result
 
 
+@study
 def test_trades_and_overrelaxation_keep_the_prior():
     """Alone and repeated, so that the other kernels cannot hide a bias."""
 
@@ -48,6 +49,7 @@ def test_trades_and_overrelaxation_keep_the_prior():
     assert max(map(abs, dict(result.z).values())) < result.threshold, result
 
 
+@study
 def test_a_concentration_that_counts_transitions_fails():
     def miscount(key, params, data):
         padded = jnp.pad(params["shares"], (0, len(data.y)))
@@ -124,7 +126,7 @@ def state():
     return model, jax.device_get(params) | {"shares": np.array([2.0, 0, 1, 0, 2])}, data
 
 
-@pytest.mark.quick
+@study
 @pytest.mark.usefixtures("x64")
 def test_the_force_is_the_gradient_of_the_density_however_many_atoms_are_in_use(state):
     model, data = LocalAR(3, submodels=7), state[2]

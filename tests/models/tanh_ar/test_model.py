@@ -22,7 +22,6 @@ def mixture_fit():
     return jaxbnp.fit(TanhAR(), 10 + 3 * simulate.mixture_ar(150))
 
 
-@pytest.mark.quick
 def test_finds_the_three_autoregressions(mixture_fit):
     assert mixture_fit.diagnostics.converged
     for lag in (-1.0, 1.0):

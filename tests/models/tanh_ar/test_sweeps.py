@@ -37,7 +37,7 @@ def marginal(model):
     ("sampler", "options"),
     [
         ("auto", {"prior": BENT, "lags": 2, "link": lopsided}),
-        ("gibbs", {"prior": NARROW_PAPER, "lags": 2}),
+        pytest.param("gibbs", {"prior": NARROW_PAPER, "lags": 2}, marks=pytest.mark.study),
         pytest.param("gibbs", {"prior": "default"}, marks=pytest.mark.study),
         pytest.param("auto", {"prior": NARROW_PAPER}, marks=pytest.mark.study),
         pytest.param("auto", {"prior": "default"}, marks=pytest.mark.study),
@@ -51,6 +51,7 @@ def test_joint_distribution(sampler, options):
     assert min(v for k, v in result.info.items() if k.endswith("acceptance")) > 0.2, result.info
 
 
+@pytest.mark.study
 def test_joint_distribution_catches_a_forgotten_link():
     model = TanhAR(truncation=3, prior=NARROW_PAPER)
     straight = Moves(model._base, dataclasses.replace(model._curve, link=lambda z: z))
@@ -66,6 +67,7 @@ def test_sweeps_agree_with_nuts(prior):
     assert_agrees_with_nuts(model, marginal(model).block, data, thin=10)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("prior", ["default", NARROW_PAPER])
 def test_hamiltonian_coordinates_carry_the_log_density(prior, x64):
     """The block's density is the model's plus a Jacobian, and the force is its gradient."""

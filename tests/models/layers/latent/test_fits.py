@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import jaxbnp
@@ -89,7 +90,7 @@ def on_a_grid(y, likelihood):
     scope="module",
     params=[
         pytest.param("error", marks=pytest.mark.quick),
-        "own",
+        pytest.param("own", marks=pytest.mark.study),
         "ordinal",
         pytest.param("counts", marks=pytest.mark.study),
     ],
@@ -116,6 +117,7 @@ def test_scores_and_forecasts_are_those_of_the_observed_series(case):
     # A particle's density varies by about its own size, and the 80 filters are independent.
     tolerance = Z_LIMIT / np.sqrt(80 * 50 / 4)
     for table in (fit.score(y[N:]).dropna(), fit.fitted().loc[4:]):
+        assert len(table) >= 9
         np.testing.assert_allclose(table["log_score"], exact[table.index], atol=tolerance)
         assert table["pit"].between(0, 1).all()
     forecast = fit.forecast(2)
@@ -138,7 +140,8 @@ def test_it_is_saved_loaded_extended_drawn_and_exported(case, tmp_path):
     )
     pd.testing.assert_frame_equal(loaded.forecast(2).to_frame(), fit.forecast(2).to_frame())
     assert loaded.extend(5).latent().equals(fit.extend(5).latent())
-    assert fit.forecast(2).plot().collections
+    fan = fit.forecast(2).plot(Figure().subplots(), probs=0.8).collections[0]
+    assert {path.get_extents().intervalx.mean().round() for path in fan.get_paths()} == {N, N + 1}
     replicates = fit.to_arviz(posterior_predictive=True)["posterior_predictive"]
     assert replicates.sizes["time"] == np.isfinite(y[1:N]).sum()
     with pytest.raises(InputError, match="held-out"):

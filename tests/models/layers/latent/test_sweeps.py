@@ -7,6 +7,7 @@ import pytest
 import jaxbnp
 from jaxbnp import MeasurementError, Ordinal
 from jaxbnp.models.layers.latent import moves
+from tests.known import Regressions
 
 study = pytest.mark.study
 # A rate that grows linearly, so that a wild draw from the prior stays countable.
@@ -26,8 +27,9 @@ MODELS = {
     "DensityAR": jaxbnp.DensityAR(2, truncation=3),
     "LocalAR": jaxbnp.LocalAR([1, 3], submodels=3),
     "TanhAR": jaxbnp.TanhAR(2, truncation=3),
+    "Regressions": Regressions(2, components=2),
 }
-ALWAYS = [("DensityAR", "learned error"), ("LocalAR", "ordinal")]
+ALWAYS = [("Regressions", "learned error"), ("Regressions", "ordinal")]
 
 
 @pytest.mark.parametrize(
