@@ -88,7 +88,10 @@ def fan(
         log: Use a logarithmic y axis.
     """
     ax = get_axes(ax, WIDE)
-    times = time_axis(ax, past.index.append(future).rename(future.name))
+    # A forecast beyond 2262 is in a coarser unit than nanoseconds.
+    dated = future.dtype.kind == past.index.dtype.kind == "M"
+    earlier = past.index.as_unit(future.unit) if dated else past.index
+    times = time_axis(ax, earlier.append(future).rename(future.name))
     before, ahead, edges = times[: len(past)], times[len(past) :], cell_edges(times)[len(past) :]
     line = _line(ax, before, past)
     entries: list = [(line, "observed")] if len(past) else []

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from dateutil.relativedelta import FR
 from hypothesis import given, settings, strategies as st
+from matplotlib.figure import Figure
 
+import jaxbnp
 from jaxbnp import DataWarning, InputError
 from jaxbnp.data.series import Series, as_series
 
@@ -80,6 +82,15 @@ def test_a_forecast_outruns_nanoseconds(freq):
     assert list(series.future_index(500)) == list(full[30:])
     with pytest.raises(InputError, match="past the last date"):
         series.future_index(9000)
+
+
+def test_a_forecast_beyond_nanoseconds_is_drawn():
+    past = on(pd.date_range("2200", periods=60, freq="YS", unit="ns"))
+    future, steps = as_series(past).future_index(5), pd.RangeIndex(1, 6, name="step")
+    regions = pd.DataFrame({"prob": 0.8, "lower": 0.0, "upper": 1.0}, steps)
+    modes = pd.DataFrame({"mode": 0.5, "height": 1.0}, steps)
+    ax = jaxbnp.plots.fan(past, future, regions, modes, Figure().subplots())
+    assert ax.xaxis.get_major_formatter()(64).startswith("2264-01-01")
 
 
 @settings(derandomize=True, deadline=None, max_examples=150)
