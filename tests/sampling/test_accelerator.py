@@ -32,6 +32,7 @@ from tests.sampling.test_machines import MODELS, ROOT
 from tests.support import prepared
 
 SIZE = {"chains": 4, "draws": 70, "warmup": 30, "thin": 2}
+HOST_CALL = re.compile(r"custom_call @\w*(callback|lapack)|xla_cpu")
 
 
 @pytest.fixture
@@ -99,15 +100,18 @@ def test_the_searches_find_planted_faults():
     faulty = jax.jit(lambda a: (a @ a).at[jnp.array([0, 0])].add(1.0))
     text = faulty.trace(np.eye(2, dtype=np.float32)).lower(lowering_platforms=("cuda",)).as_text()
     assert len(float_scatter_adds(text)) == len(rounded_products(text)) == 1
+    for on_the_host in jnp.linalg.cholesky, lambda a: jax.pure_callback(np.sin, a, a):
+        assert HOST_CALL.search(jax.jit(on_the_host).lower(np.eye(2, dtype=np.float32)).as_text())
 
 
+@pytest.mark.quick
 @pytest.mark.usefixtures("accelerator")
 @pytest.mark.parametrize("sampler", ["auto", pytest.param("gibbs", marks=pytest.mark.study)])
 @pytest.mark.parametrize("name", MODELS)
 def test_every_sweep_lowers_for_cuda_with_nothing_unfit_for_it(name, sampler):
     model = getattr(jaxbnp, name)(2)
     text = lowered_for_cuda(model, model.sweep(sampler), prepared(model, autoregression(40))[1])
-    assert not re.search(r"custom_call @\w*(callback|lapack)|xla_cpu", text)
+    assert not HOST_CALL.search(text)
     assert not float_scatter_adds(text)
     assert not rounded_products(text)
 
