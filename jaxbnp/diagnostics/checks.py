@@ -16,13 +16,14 @@ from scipy import stats
 from jaxbnp.data import labels
 from jaxbnp.data.columns import as_numbers
 from jaxbnp.data.times import find_calendar
+from jaxbnp.diagnostics import patterns
 from jaxbnp.errors import InputError, check_count
 from jaxbnp.predictive.fitted import Fitted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LEVEL = 0.01  # of each of the three tests
+LEVEL = 0.01  # of each test
 _FEWEST_TESTED = 20
 _FEWEST_PAIRS = 5
 _MOST_LAGS = 24
@@ -59,8 +60,9 @@ class Check:
         histogram: The `count` of PITs in equal bins, and the 95% range, `lower` to `upper`.
         autocorrelation: By lag, that of the `residuals` and of their `squares`, the `pairs` of
             values that far apart, and the 95% `limit` on its size.
-        tests: The `statistic`, `df` and `p_value` of the tests of `uniformity`, `autocorrelation`
-            and `volatility`. A test that has too few values has no row.
+        tests: The `statistic`, `df` and `p_value` of the tests of `uniformity`, `autocorrelation`,
+            `volatility`, and one step ahead `season` and `trend`. One with too few values has no
+            row.
         problems: A sentence or two for each test that fails at the 1% level.
     """
 
@@ -134,7 +136,15 @@ def check(
     periods, pit = np.asarray(periods)[pit.notna()], pit.dropna()
     residuals = pd.Series(stats.norm.ppf(pit.clip(_NEAREST_END, 1 - _NEAREST_END)), pit.index)
     correlations = _autocorrelation(residuals.to_numpy(), periods, horizon)
-    tests, problems = _test(pit.to_numpy()[_apart(periods, horizon)], correlations, horizon)
+    found = _test(pit.to_numpy()[_apart(periods, horizon)], correlations, horizon)
+    if found and horizon == 1:  # first, since a missed season or trend fails other tests too
+        own, dated = residuals.to_numpy(), patterns.seasons_of(pit.index, periods)
+        season, trend = patterns.season(own, periods, dated, LEVEL), patterns.trend(own, periods)
+        found = {"season": season, "trend": trend} | found
+    rows = [finding[:3] for finding in found.values()]
+    tests = pd.DataFrame(rows, list(found), ["statistic", "df", "p_value"], float)
+    tests = tests.astype({"df": int})
+    problems = tuple(finding.reading for finding in found.values() if finding.p_value < LEVEL)
     return Check(pit, residuals.rename("residual"), _histogram(pit), correlations, tests, problems)
 
 
@@ -208,7 +218,7 @@ def _autocorrelation(
 
 def _test(
     pit: Float[np.ndarray, " n"], correlations: pd.DataFrame, horizon: int
-) -> tuple[pd.DataFrame, tuple[str, ...]]:
+) -> dict[str, patterns.Finding]:
     """Each test sums the squares of scores that are standard normal under calibration."""
     found: dict[str, tuple[np.ndarray, str]] = {}
     if len(pit) >= _FEWEST_TESTED:
@@ -230,9 +240,9 @@ def _test(
         found["volatility"] = (
             scores.squares.to_numpy(),
             f"The sizes of the errors are correlated, most at lag {scores.squares.abs().idxmax()}, "
-            "so the spread changes in a way the model misses. Try more lags, or a transform.",
+            f"so the spread changes in a way the model misses. {patterns.cure('volatility=True')}",
         )
-    sums = np.reshape([(z @ z, len(z)) for z, _ in found.values()], (-1, 2))
-    tests = pd.DataFrame(sums, list(found), ["statistic", "df"]).astype({"df": int})
-    tests["p_value"] = stats.chi2.sf(*sums.T)
-    return tests, tuple(found[name][1] for name in tests.index[tests.p_value < LEVEL])
+    return {
+        name: patterns.Finding(z @ z, len(z), stats.chi2.sf(z @ z, len(z)), reading)
+        for name, (z, reading) in found.items()
+    }

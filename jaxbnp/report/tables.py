@@ -9,6 +9,8 @@ from jaxbnp.diagnostics.checks import Check
 from jaxbnp.results.forecast import Forecast
 
 _TESTS = {
+    "season": "Errors have no season",
+    "trend": "Errors have no trend",
     "uniformity": "The PIT is uniform",
     "autocorrelation": "Errors are uncorrelated",
     "volatility": "Their sizes are uncorrelated",
