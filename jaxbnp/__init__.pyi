@@ -41,6 +41,7 @@ from .results.forecast import Forecast as Forecast
 from .results.impulse import ImpulseResponse as ImpulseResponse
 from .results.loading import load as load
 from .results.outcome import Outcome as Outcome
+from .results.prior import PriorPredictive as PriorPredictive, prior_predictive as prior_predictive
 from .results.stack import Stack as Stack
 from .results.stationary import Stationary as Stationary
 from .results.transition import Transition as Transition

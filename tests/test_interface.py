@@ -49,6 +49,7 @@ def surface():
         "Forecast",
         "ImpulseResponse",
         "Outcome",
+        "PriorPredictive",
         "Stack",
         "Stationary",
         "Transition",

@@ -84,6 +84,17 @@ def test_a_fitted_transition_is_a_distribution_inside_ones_own_model():
     assert abs(drawn.mean() - own(fit, [50.0, 50.0]).mean) < Z_LIMIT * stats.sem(drawn)
 
 
+def test_predictive_simulates_and_the_density_still_holds_the_data():
+    exported = jaxbnp.numpyro.export(jaxbnp.TanhAR(truncation=2), Y)
+    drawn = jax.jit(Predictive(exported, num_samples=1000))(jax.random.key(0))
+    value = drawn.pop("y")[:, 0]
+    pit = jax.jit(jax.vmap(lambda own, y: exported.transition(own, exported.x[0]).cdf(y)))
+    assert stats.kstest(pit(drawn, value), "uniform").pvalue > 1e-3
+    with numpyro.handlers.trace() as sites:
+        jax.eval_shape(numpyro.handlers.seed(exported, 0))
+    assert sites["y"]["is_observed"]
+
+
 def test_mistakes_are_named():
     with pytest.raises(InputError, match=r"numpyro\.transition"):
         jaxbnp.numpyro.export(jaxbnp.GPMTD(), Y)

@@ -24,6 +24,8 @@ from jaxbnp.results.result import inside
 class ExportedModel:
     """A NumPyro model of a series, which takes no arguments. Make one with `export`.
 
+    Under `Predictive` it simulates `y`, each value given its observed lags.
+
     Attributes:
         x, y: The complete transitions in the units of the series. `x` is the lags, most recent
             first, and then the covariates.
@@ -40,8 +42,10 @@ class ExportedModel:
         import numpyro
 
         params = self.prior()
+        # `Predictive` masks the model, which is NumPyro's sign that no density is wanted.
+        observed = None if numpyro.get_mask() is False else self.y
         with numpyro.plate("time", len(self.y)):
-            numpyro.sample("y", self.transition(params, self.x), obs=self.y)
+            numpyro.sample("y", self.transition(params, self.x), obs=observed)
 
     def prior(self) -> Params:
         """Sample the parameters, inside a NumPyro model. Each is also a deterministic site, in

@@ -6,7 +6,7 @@ Each takes the axes to draw on, or makes a figure, and returns the axes.
 from jaxbnp.plots.calibration import autocorrelation, pit_histogram, residuals
 from jaxbnp.plots.dynamics import implied
 from jaxbnp.plots.lags import allocations, lag_function, lag_weights
-from jaxbnp.plots.timelines import components, densities_through_time, fan, series
+from jaxbnp.plots.timelines import components, densities_through_time, fan, series, simulations
 from jaxbnp.plots.transitions import densities, heat_map, mean_band, surface
 
 __all__ = [
@@ -24,5 +24,6 @@ __all__ = [
     "pit_histogram",
     "residuals",
     "series",
+    "simulations",
     "surface",
 ]

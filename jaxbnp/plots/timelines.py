@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 
 from jaxbnp.errors import InputError
 from jaxbnp.plots.axes import (
+    ACCENT,
     DATA,
     MODEL,
     SHADES,
@@ -29,6 +30,7 @@ from jaxbnp.plots.axes import (
 )
 
 _MOST_MARKED = 150
+_MOST_RANGES = 3
 
 
 def series(y: pd.Series, ax: Axes | None = None) -> Axes:
@@ -110,6 +112,41 @@ def fan(
     ax.margins(x=0.01)
     ax.autoscale_view()
     legend(ax, [*entries, dots])
+    return ax
+
+
+def simulations(
+    y: pd.Series, paths: pd.DataFrame, bands: dict[float, pd.DataFrame], ax: Axes | None = None
+) -> Axes:
+    """A series over simulated ones.
+
+    Args:
+        paths: A column for each simulated series, indexed by some of the times of `y`.
+        bands: By probability, the `lower` and `upper` ends at those times.
+    """
+    ax = get_axes(ax, WIDE)
+    times = time_axis(ax, y.index)
+    entries: list = [(_line(ax, times, y), "observed")]
+    # Paths that explode would flatten the series, so the view ends some of its ranges away.
+    reach = _MOST_RANGES * (y.max() - y.min())
+    low, high = y.min() - reach, y.max() + reach
+    ends = np.concatenate(
+        [y.dropna(), *(band[["lower", "upper"]].stack() for band in bands.values())]
+    )
+    low, high = max(low, ends.min()), min(high, ends.max())
+
+    def held(table: pd.DataFrame) -> pd.DataFrame:
+        return table.reindex(y.index).clip(low - 100 * reach, high + 100 * reach)
+
+    for prob, strength in zip(sorted(bands), np.linspace(0.4, 0.15, len(bands)), strict=True):
+        band, color = held(bands[prob]), tuple(1 - strength * (1 - np.array(to_rgb(MODEL))))
+        ax.fill_between(times, band.lower, band.upper, color=color, lw=0, zorder=1 - prob)
+        entries.append((Patch(color=color), percent(prob)))
+    if lines := ax.plot(times, held(paths).to_numpy(), color=ACCENT, lw=0.5, zorder=1.5):
+        entries.append((lines[0], "simulated"))
+    ax.margins(x=0.01)
+    ax.set_ylim(low - (high - low) / 20, high + (high - low) / 20)
+    legend(ax, entries)
     return ax
 
 

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxbnp.diagnostics.prior import prior_run
 from jaxbnp.errors import (
     InputError,
     TruncationWarning,
@@ -30,6 +31,7 @@ from jaxbnp.storage import netcdf, records
 from jaxbnp.storage.records import Settings
 
 _MOST_SPILLED = 0.01
+_PRIOR_DRAWS = 1000
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -168,6 +170,16 @@ class Fit(Result):
     def _own_variables(self) -> dict[str, Variable]:
         total = self._run.stats["log_likelihood"] + self._problem.log_jacobian
         return {"log_likelihood": Variable(total, monitored=True)} | self._fitted.described
+
+    def _prior(self) -> "Fit":
+        prior = Fit(self._problem, self._settings, prior_run(self._problem, _PRIOR_DRAWS, 0))
+        prior._fitted.states = self._fitted.states  # so that both have the same three histories
+        return prior
+
+    def _log_prior(self) -> np.ndarray:
+        if "log_prior" not in self._run.stats:
+            raise InputError("This fit was saved without its log prior. Fit again.")
+        return self._run.stats["log_prior"].copy()
 
     def _constant_rows(self) -> dict[str, float]:
         return {}

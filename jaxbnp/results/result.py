@@ -1,6 +1,7 @@
 """What a single fit and a stack of fits both give."""
 
 import abc
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxbnp.diagnostics.convergence import Diagnostics, diagnose, summarise
+from jaxbnp.diagnostics.groups import common_rows, crowding, dated
 from jaxbnp.diagnostics.variables import (
     as_dataset,
     distance_variables,
@@ -183,15 +185,36 @@ class Result(abc.ABC):
         chains, draws = self._predictor.shape
         return diagnose(self._summary, chains, draws, self._stats())
 
-    def to_arviz(self, log_likelihood: bool = False, *, posterior_predictive: bool = False) -> Any:
+    def to_arviz(
+        self,
+        log_likelihood: bool = False,
+        *,
+        posterior_predictive: bool = False,
+        prior: bool = False,
+        log_prior: bool = False,
+        all_variables: bool = False,
+        shared_with: "Iterable[Result]" = (),
+    ) -> Any:
         """An `InferenceData` on ArviZ 0.x, and a `DataTree` on 1.x.
 
         Args:
             log_likelihood: Add the log density of each transition under each draw, for `loo`.
             posterior_predictive: Add replicates under each draw: `y`, each value given its
                 observed lags, and `series`, a whole new series from the same first values.
+            prior: Add the groups `prior` and `prior_predictive`.
+            log_prior: Add the log prior density of each draw, for power-scaling.
+            all_variables: Without it, parameters that would crowd a figure
+                are coordinates: there by name, but passed over by ArviZ.
+            shared_with: Other fits of the series. Only the times that they all predict are kept,
+                as ArviZ's `compare` needs when lags differ.
         """
+        others = list(shared_with) if isinstance(shared_with, Iterable) else [shared_with]
+        if not all(isinstance(other, Result) for other in others):
+            raise InputError("shared_with takes a list of fits.")
+        rows = common_rows([self._fitted, *map(inside, others)]) if others else self._fitted.rows
         groups = self._groups()
+        if log_prior:
+            groups["log_prior"] = as_dataset({"parameters": Variable(self._log_prior())})
         if log_likelihood:
             self._fitted.require_independent_terms()
             history, values = self._fitted.history(), self._series.values
@@ -201,7 +224,24 @@ class Result(abc.ABC):
             groups["log_likelihood"] = self._by_time(y=logs)
         if posterior_predictive:
             groups["posterior_predictive"] = self._replicates()
+        if prior:
+            before = self._prior()
+            groups |= {"prior": before.posterior, "prior_predictive": before._replicates()}
+        hidden = [] if all_variables else crowding(self._variables)
+        for name, group in groups.items():
+            if name in ("posterior", "prior"):
+                group = group.set_coords(hidden)
+            elif "time" in group.dims:
+                group = group.sel(time=rows)
+            groups[name] = dated(group, self._series.index)
         return export.to_arviz(groups)
+
+    def _prior(self) -> "Result":
+        """Draws from the prior, as a fit."""
+        raise InputError("A stack has no one prior. Export one of its fits.")
+
+    def _log_prior(self) -> np.ndarray:
+        raise InputError("A stack has no one prior. Export one of its fits.")
 
     @abc.abstractmethod
     def _own_variables(self) -> dict[str, Variable]:
@@ -253,13 +293,15 @@ class Result(abc.ABC):
             groups["sample_stats"] = sample_stats(stats)
         return groups | {"observed_data": observed(self._series, self._fitted.rows)}
 
-    def _replicates(self) -> xr.Dataset:
-        rows, values, rng = self._fitted.rows, self._series.values, np.random.default_rng(0)
+    def _replicates(self, seed: int = 0) -> xr.Dataset:
+        rows, values, rng = self._fitted.rows, self._series.values, np.random.default_rng(seed)
         if not len(rows):
             raise InputError("Every transition touches a gap, so there is nothing to replicate.")
         start = np.where(np.arange(len(values)) < rows[0], values, np.nan)
-        given = History(self._predictor, self._series, values, self._series.exog, seed=0)
-        free = History(self._predictor, self._series, start, self._series.exog, 1, until=rows[0])
+        given = History(self._predictor, self._series, values, self._series.exog, seed)
+        free = History(
+            self._predictor, self._series, start, self._series.exog, seed + 1, until=rows[0]
+        )
         inverse = self._predictor.transform.inverse
         return self._by_time(
             y=[inverse(given.distribution(row).sample_warped(rng)) for row in rows],

@@ -23,7 +23,19 @@ def test_two_lags_of_a_growing_monthly_series_are_told_of_the_season(dated):
 
 @pytest.mark.parametrize(
     ("frequency", "period"),
-    [("QS", 4), ("W", 52.18), ("B", 5), ("D", 7), ("D", 365.25), ("h", 24), ("h", 168), ("MS", 7), (None, 2), (None, 10), (None, 24)],
+    [
+        ("QS", 4),
+        ("W", 52.18),
+        ("B", 5),
+        ("D", 7),
+        ("D", 365.25),
+        ("h", 24),
+        ("h", 168),
+        ("MS", 7),
+        (None, 2),
+        (None, 10),
+        (None, 24),
+    ],
 )
 def test_a_season_is_named_by_its_own_period(frequency, period):
     index = frequency and pd.date_range("1800-01-01", periods=1000, freq=frequency)

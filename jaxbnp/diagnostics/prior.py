@@ -1,0 +1,35 @@
+"""Draws from the prior, in the form of a run, so that whatever serves a posterior serves them."""
+
+import functools
+
+import jax
+import numpy as np
+from jaxtyping import Array, Int, PRNGKeyArray
+
+from jaxbnp.data.design import Data
+from jaxbnp.kernels.base import Info, Params
+from jaxbnp.models.base import Model
+from jaxbnp.numerics.keys import make_key
+from jaxbnp.numerics.platform import in_float64
+from jaxbnp.problem import Problem
+from jaxbnp.sampling.runner import Run, Timing
+
+
+@in_float64
+def prior_run(problem: Problem, draws: int, seed: int) -> Run:
+    """One chain of independent draws. It has no state to carry on from."""
+    model, data = problem.sampled
+    drawn = jax.device_get(_draw(model, draws, data, np.int64(seed)))
+    params, stats = jax.tree.map(lambda rows: rows[None], drawn)
+    return Run(params, stats, None, Timing(0.0, 0.0, 0.0))  # type: ignore[arg-type]
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _draw(model: Model, draws: int, data: Data, seed: Int[Array, ""]) -> tuple[Params, Info]:
+    def one(key: PRNGKeyArray) -> tuple[Params, Info]:
+        prior_key, allocation_key = jax.random.split(key)
+        params, _ = model.simulate(allocation_key, model.sample_prior(prior_key, data), data)
+        total = model.log_likelihood(params, data).sum()
+        return model.record(params, data), {"log_likelihood": total}
+
+    return jax.lax.map(one, jax.random.split(make_key(seed), draws))
