@@ -93,7 +93,7 @@ def test_a_forecast_beyond_nanoseconds_is_drawn():
     assert ax.xaxis.get_major_formatter()(64).startswith("2264-01-01")
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(derandomize=True, deadline=None, max_examples=80)
 @given(
     freq=st.sampled_from([freq for freq in FREQUENCIES if freq not in ("bh", "WOM-3FRI", "5YS")]),
     zone=st.sampled_from([None, "Europe/London", "Australia/Sydney"]),

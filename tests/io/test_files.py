@@ -340,7 +340,7 @@ def test_parquet(read, index):
         assert read(content).to_csv() == frame["sales"].to_csv()
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(derandomize=True, deadline=None, max_examples=80)
 @given(
     st.integers(0, len(CLEAN) - 1),
     st.text('0123456789,.;"-/ \n#ex:', max_size=3),

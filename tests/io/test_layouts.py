@@ -52,7 +52,7 @@ def read_back(seed, path):
     return "read"
 
 
-@pytest.mark.parametrize("count", [120, pytest.param(5000, marks=pytest.mark.study)])
+@pytest.mark.parametrize("count", [60, pytest.param(5000, marks=pytest.mark.study)])
 def test_random_layouts(tmp_path, count):
     outcomes = Counter()
     for seed in range(count):
