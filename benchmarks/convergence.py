@@ -1,17 +1,17 @@
 """How often a default fit with two lags converges, on public series taken as they come.
 
-    python -m benchmarks.convergence [--thin N] [MODEL ...]
+    python -m benchmarks.convergence ROWS.jsonl [--further] [MODEL ...]
 
-Many of the series trend or have seasons, and none is transformed, so this is a hard test.
+Many of the series trend or have seasons, and none is transformed, so this is a hard test. Rows
+are saved as they come, and a second call carries on.
 """
 
 import argparse
 import warnings
-
-import numpy as np
+from pathlib import Path
 
 import jaxbnp
-from benchmarks.common import MODELS, chosen, print_table, r_dataset
+from benchmarks.common import MODELS, chosen, print_table, r_dataset, saved_rows
 
 LONGEST = 340
 # R package, data set, column
@@ -42,33 +42,50 @@ SERIES = (
     ("Stat2Data", "HeatingOil", "FuelOil"),
     ("Stat2Data", "ResidualOil", "Oil"),
 )
+# No default was chosen with these in view.
+FURTHER = (
+    ("datasets", "AirPassengers", "value"),
+    ("datasets", "austres", "value"),
+    ("datasets", "co2", "value"),
+    ("datasets", "discoveries", "value"),
+    ("datasets", "ldeaths", "value"),
+    ("datasets", "nhtemp", "value"),
+    ("datasets", "UKgas", "value"),
+    ("datasets", "WWWusage", "value"),
+    ("fpp2", "a10", "value"),
+    ("fpp2", "marathon", "value"),
+)
 
 
-def diagnose(name, thin, package, dataset, column):
+def diagnose(name, package, dataset, column):
     y = r_dataset(package, dataset)[column].to_numpy(float)[-LONGEST:]
-    diagnostics = jaxbnp.fit(getattr(jaxbnp, name)(2), y, thin=thin, progress=False).diagnostics
-    print(f"{name}, {dataset} {column}: {diagnostics}", flush=True)
-    return diagnostics
-
-
-def evaluate(name, thin):
-    runs = [diagnose(name, thin, *source) for source in SERIES]
-    return {
-        "Model": name,
-        "Converged": sum(run.converged for run in runs),
-        "R-hat above 1.1": sum(run.max_r_hat > 1.1 for run in runs),
-        "Median of the smallest ESS": round(np.median([run.min_ess for run in runs])),
-    }
+    fit = jaxbnp.fit(getattr(jaxbnp, name)(2), y, progress=False)
+    own, seconds = fit.diagnostics, fit.timing.warmup + fit.timing.sampling
+    row = {"model": name, "converged": own.converged, "r_hat": own.max_r_hat, "why": own.reasons}
+    return row | {"thin": fit.settings["thin"], "seconds": seconds}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("rows", type=Path, help="the file of results")
     parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(MODELS)}")
-    parser.add_argument("--thin", type=int, help="in the place of each model's default")
+    parser.add_argument("--further", action="store_true", help="ten other series")
     options = parser.parse_args()
     names = chosen(parser, "model", options.models, MODELS)
     warnings.simplefilter("ignore", jaxbnp.JaxBNPWarning)  # the table counts convergence
-    print_table(f"Fits of {len(SERIES)} series", [evaluate(name, options.thin) for name in names])
+    sources = FURTHER if options.further else SERIES
+    cases = {f"{name}, {' '.join(own)}": (name, *own) for name in names for own in sources}
+    rows = [
+        {
+            "Model": name,
+            "Converged": own.converged.sum(),
+            "R-hat above 1.1": (own.r_hat > 1.1).sum(),
+            "Median seconds": own.seconds.median(),
+            "Most seconds": own.seconds.max(),
+        }
+        for name, own in saved_rows(options.rows, diagnose, cases).groupby("model")
+    ]
+    print_table(f"Fits of {len(sources)} series", rows)
 
 
 if __name__ == "__main__":

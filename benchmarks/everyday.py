@@ -9,7 +9,6 @@ they come, and a second call carries on.
 """
 
 import argparse
-import json
 import time
 import warnings
 from pathlib import Path
@@ -20,7 +19,7 @@ import pandas as pd
 from statsforecast import models
 
 import jaxbnp
-from benchmarks.common import mean_with_error, print_table, r_dataset
+from benchmarks.common import mean_with_error, print_table, r_dataset, saved_rows
 
 DECILES = np.arange(1, 10) / 10
 NAMES = Path(__file__).with_suffix(".txt").read_text().split()
@@ -66,10 +65,10 @@ def peer_deciles(peer, y, steps, exog):
     return np.column_stack([own[name] for name in names])
 
 
-def evaluate(y, test, exog, normal):
+def evaluate(group, y, test, exog, normal):
     period = {own: period for period, own in FREQUENCIES.items()}[y.index.freqstr[0]]
     past, future = (None, None) if exog is None else (exog[: len(y)], exog[len(y) :])
-    unit, row = y.diff(period).abs().mean(), {}
+    unit, row = y.diff(period).abs().mean(), {"group": group}
 
     def record(name, deciles):
         began = time.process_time()
@@ -143,14 +142,9 @@ def main():
     parser.add_argument("--normal", action="store_true", help="also refit with normal errors")
     options = parser.parse_args()
     warnings.simplefilter("ignore")  # the table counts convergence
-    options.rows.touch()
-    rows = [json.loads(line) for line in options.rows.read_text().splitlines()]
-    for name, group, *data in named() if options.named else competition(options.fresh):
-        if name not in {row["series"] for row in rows}:
-            rows.append({"series": name, "group": group} | evaluate(*data, options.normal))
-            with options.rows.open("a") as file:
-                print(json.dumps(rows[-1]), file=file)
-    table = pd.DataFrame(rows).set_index("series")
+    each = named() if options.named else competition(options.fresh)
+    cases = {name: (*own, options.normal) for name, *own in each}
+    table = saved_rows(options.rows, evaluate, cases).rename_axis("series")
     if not options.named:
         return report(table)
     losses = table[["auto", *PEERS]].mul(table.unit, axis=0).reset_index()

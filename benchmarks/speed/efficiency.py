@@ -33,7 +33,8 @@ NUTS_DRAWS = 500
 
 def measure(model, y, seed):
     """The summary and the seconds of each sampler, the baseline last."""
-    fits = {name: jaxbnp.fit(model, y, sampler=name, seed=seed) for name in ("auto", "gibbs")}
+    thins = {name: model.schedule(name, len(y) - model.lags)[1] for name in ("auto", "gibbs")}
+    fits = {k: jaxbnp.fit(model, y, sampler=k, thin=thin, seed=seed) for k, thin in thins.items()}
     if (lack := fits["auto"].timing.sampling / fits["gibbs"].timing.sampling - 1) > 0:
         fits["gibbs"] = fits["gibbs"].extend(math.ceil(lack * fits["gibbs"].settings["draws"]))
     runs = {name: (fit.summary(), fit.timing.sampling) for name, fit in fits.items()}
