@@ -104,7 +104,14 @@ def pose(
     """Check that the model can be fitted to the series. `length` sets the padded length."""
     own = basis = _transitions(check_model(model), series, transform)
     warped = transform.forward(series.values)
+    if layer is None and not model.lag_list:
+        raise InputError("lags must be at least 1, unless the fit has a structure.")
     if layer is not None:
+        linear = getattr(structure_of(layer), "regression", False)
+        if type(layer.innermost) is not type(model) and series.exog_names and not linear:
+            raise InputError(
+                "With lags=0, covariates need Structure(regression=True), or LinearAR."
+            )
         layer, model = layer.suited(series.values), layer.innermost
         if layer.remembers:  # its basis is of errors, which have no units
             _check_values(own.values, series.exog, transform)

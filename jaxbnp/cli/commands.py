@@ -108,8 +108,7 @@ def fit(
         season,
         horizon,
         bool(exog),
-        transform is None
-        and ((table if by or all_columns else table.iloc[:, :1]).min(axis=None) > 0),
+        transform is None and ((table if all_columns else table.iloc[:, :1]).min(axis=None) > 0),
     )
     if by or all_columns:
         from jaxbnp.cli import batch
@@ -118,6 +117,8 @@ def fit(
     # A sheet often has rows ready for the periods to come. They are the ones to forecast.
     result = run(_checked(table.loc[: table.iloc[:, 0].last_valid_index()]), **options)
     note(table.attrs["reading"])
+    if explanation := getattr(result, "explanation", None):
+        note(explanation)
     try:
         if out is not None:
             save(result, out)

@@ -121,9 +121,10 @@ def check_values(values: np.ndarray, names: tuple[str, ...], gaps_allowed: bool)
 
 
 def _levels(column: pd.Series) -> list[str]:
-    """Text counts as categories if it repeats and is no number: that would be a fault to report."""
+    """Numbers are never categories. Text is if it repeats, and holds no number."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return list(map(str, column.cat.remove_unused_categories().cat.categories))
+        levels = column.cat.remove_unused_categories().cat.categories
+        return [] if levels.dtype.kind in "biuf" else list(map(str, levels))
     if pd.api.types.infer_dtype(column) != "string" or column.nunique() > column.count() / 2:
         return []
     numbers = pd.to_numeric(column, errors="coerce").notna()

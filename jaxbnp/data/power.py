@@ -27,12 +27,14 @@ def log_inverse(z: Any, power: Any, xp: Any = np) -> Any:
 class Power(Transform):
     """z = ((y / unit)^power - 1) / power. Arrays have the draws in front.
 
-    The density at zero may be infinite, so a zero counts as half the `smallest` positive value.
+    The slope at zero is infinite, so it is taken at half the `smallest` positive value. Near logs z
+    is too, unless the transform `keeps_zero`.
     """
 
     warp: str = "power"
     power: Any = 1.0
     unit: float = 1.0
+    keeps_zero: bool = False
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -40,7 +42,8 @@ class Power(Transform):
         return y >= 0
 
     def forward(self, y: _Values) -> _Values:
-        return np.where(y < 0, -np.inf, box_cox(self._log(y), self._like(y)))
+        log_y = np.where((y == 0) & self.keeps_zero, -np.inf, self._log(y))
+        return np.where(y < 0, -np.inf, box_cox(log_y, self._like(y)))
 
     def inverse(self, z: _Values) -> _Values:
         with np.errstate(divide="ignore"):

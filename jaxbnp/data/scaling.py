@@ -117,7 +117,7 @@ def _robust_regression(
     """Intercept and slopes by reweighted ridge regression, and the spread of the residuals."""
     design = np.column_stack([np.ones(len(z)), u])
     # A wild input would otherwise set the slopes alone.
-    leverage = 1 / np.maximum(np.abs(u).max(axis=1) / _INPUT_LIMIT, 1.0) ** 4
+    leverage = 1 / np.maximum(np.abs(u).max(axis=1, initial=0) / _INPUT_LIMIT, 1.0) ** 4
     residuals, noise = z, 1.0
     for _ in range(12):
         weights = leverage / np.maximum(np.abs(residuals) / (3 * noise), 1.0) ** 2

@@ -22,8 +22,9 @@ def dated_seasons(series: Series) -> list[float] | None:
         return None
     steps = (times[1:] - times[:-1]).total_seconds().to_numpy() / _DAY
     step = np.median(steps)
-    if step > 27:
-        periods = [12 / round(step * 12 / _YEAR)]
+    if step > 8:  # months differ in length, so the nearest whole number will do for them
+        period = _YEAR / steps.mean()
+        periods = [round(period) if np.ptp(steps) > 0.5 else period]
     elif np.ptp(steps) < 0.05:  # an hour may come or go with the clocks
         periods = [1 / step, 7 / step, _YEAR / step]
     else:  # closed at night or at weekends, so count the steps

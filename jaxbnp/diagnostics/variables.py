@@ -10,6 +10,7 @@ from jaxbnp.data.design import transitions
 from jaxbnp.data.series import Series
 from jaxbnp.diagnostics.convergence import reported
 from jaxbnp.models.base import Draws, Variable
+from jaxbnp.models.layers.base import filled
 from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.fitted import Fitted
 from jaxbnp.predictive.history import History
@@ -25,14 +26,18 @@ _LEAST_SD = 1e-6  # of a cdf: below this it is constant but for rounding
 def transition_variables(predictor: Predictor, series: Series) -> dict[str, Variable]:
     """The transition mean, and the cdf at the predictive median, after three observed histories:
     those whose most recent lag is at its 10%, 50% and 90% quantiles."""
-    own, lags = transitions(series.values, series.exog, predictor.lags), len(predictor.lags)
+    # With a memory, a history is the whole series up to that time, gaps and all.
+    values = filled(series.values) if predictor.memories else series.values
+    own = transitions(values, series.exog, (1,) if predictor.memories else predictor.lags)
     ranks = (np.array(list(_REFERENCES.values())) * len(own.x)).astype(int)
-    chosen = np.argsort(own.x[:, 0], kind="stable")[ranks]
-    x, exog = own.x[chosen, :lags], own.x[chosen, lags:] if series.exog_names else None
-    at: Iterable[Distribution] = Points(predictor, series, x, exog)
-    if predictor.memories:  # a history is then the whole series up to that time
+    chosen, lags = np.argsort(own.x[:, 0], kind="stable")[ranks], len(predictor.lags)
+    at: Iterable[Distribution]
+    if predictor.memories:
         history = History(predictor, series, series.values, series.exog, seed=0)
         at = map(history.distribution, own.rows[chosen])
+    else:
+        exog = own.x[chosen, lags:] if series.exog_names else None
+        at = Points(predictor, series, own.x[chosen, :lags], exog)
     means, cdfs = [], []
     for each in at:
         means.append(each.mean(per_draw=True))

@@ -33,7 +33,7 @@ def responses(
     if not np.isfinite(firsts).all():
         raise InputError("The value after this history explodes. Choose one nearer the data.")
     strata, shocked = firsts.reshape(_STRATA, -1).mean(axis=1), firsts.mean() + size
-    fitted.predictor.transform.check(np.array([shocked]), "the shocked value")
+    fitted.predictor.check(np.array([shocked]), "the shocked value")
     with np.errstate(invalid="ignore"):
         total = sum(
             origin.simulate(future, own, shocked) - origin.simulate(future, own, first)

@@ -36,7 +36,7 @@ class LongRun:
         if fitted.predictor.drifts:
             raise InputError(
                 "A fit with a trend or a season has no stationary law. For that of its errors, ask "
-                "fit.remainder."
+                "the `remainder` of a fit, or of one of a stack's `fits`."
             )
         rows = self.series.exog if exog is None else self.series.point_exog(exog, 1)
         future = rows[np.arange(steps + steps // 4) % len(rows)]

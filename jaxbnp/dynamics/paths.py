@@ -59,5 +59,5 @@ def _check_history(history: Any, predictor: Predictor) -> Float[np.ndarray, " re
         raise InputError("history must be oldest first. Call sort_index() on it.")
     if (np.abs(values) > LARGEST).any():
         raise InputError(f"history must be finite and within ±{LARGEST:g}.")
-    predictor.transform.check(values, "history")
+    predictor.check(values, "history")
     return values[:, 0]

@@ -24,6 +24,7 @@ from jaxbnp.models.linear_ar import LinearAR
 
 _CLEAR = 3.0  # standard errors
 _LEAST_GAIN = 4.0  # in total log score, for which to try further models
+_FEWEST = 30  # values, below which noise too seems to wander
 _MOST_COMPARED = 1500  # transitions: a kernel estimate is quadratic in them
 
 _Values = Float[np.ndarray, " times"]
@@ -45,30 +46,36 @@ def survey(
     z = _tamed(filled(y) if power is None else np.sqrt(filled(y)))
     periods, seasonal = _seasons(series, z, season)
     parts = replace(parts, season=periods)
-    still = setting(replace(parts, trend=False), y, series.exog).errors
-    trends = wanders(still) or _has_slope(still)
-    errors = setting(parts, y, series.exog).errors if trends else still
-    parts = replace(parts, volatility=_is_volatile(errors))
+    still = _errors(replace(parts, trend=False), y, series)
+    sloped = _has_slope(still[~np.isnan(still)])
+    trends = sloped or wanders(still[~np.isnan(still)])
+    errors = _errors(parts, y, series) if trends else still
+    parts = replace(parts, volatility=_is_volatile(errors[~np.isnan(errors)]))
 
     left = transitions(errors, series.exog[:, :0], lags)
     linear = _linear_gain(left, 1) > 2 * _LEAST_GAIN and linear_order(left) > 1
     models: list[Model] = [LinearAR(lags[: linear_order(left) if linear else 1])]
     seen = transitions(_tamed(y), series.exog, lags)
     # A cycle that keeps its phase passes for a season, though lags may describe it better.
-    guessed = isinstance(season, str) and dated_seasons(series) is None
+    guessed = (searched := isinstance(season, str)) and dated_seasons(series) is None
     plain = not trends and (guessed or not seasonal)
     plain = plain and max(_linear_gain(seen, 1), _nonlinear_gain(seen)) > _LEAST_GAIN
     if not plain and not parts.volatility and _nonlinear_gain(left) > 2 * _LEAST_GAIN:
         models.append(DensityAR(lags[:1], truncation=TRUNCATION))
     structures = [parts] if trends else [replace(parts, trend=own) for own in ("level", False)]
     found = {
-        "a trend or a wandering level": trends,
-        f"a season of {' and '.join(f'{own:g}' for own in periods)}": seasonal,
+        "a trend or a wandering level": sloped or (trends and len(y) >= _FEWEST),
+        f"a season of {' and '.join(f'{own:g}' for own in periods)}": seasonal and searched,
         "a scale that changes": parts.volatility,
         "more in its lags than a filter would catch": plain or len(models) > 1,
     }
     tried = [(models[0], own) for own in structures] + [(own, structures[0]) for own in models[1:]]
     return Survey(tried, plain, [name for name, shown in found.items() if shown])
+
+
+def _errors(parts: Structure, y: _Values, series: Series) -> _Values:
+    own = setting(parts, y, series.exog)
+    return np.where(own.constants["row_seen"], own.errors, np.nan)
 
 
 def _seasons(series: Series, z: _Values, season: Any) -> tuple[list[float], bool]:
@@ -130,7 +137,7 @@ def _linear_gain(own: Transitions, lags: int) -> float:
 def _nonlinear_gain(own: Transitions) -> float:
     """What a kernel estimate of the errors of a linear autoregression gains by knowing a lag, less
     a standard error. It notices a change of mean, spread or shape."""
-    if len(own.y) < 30:
+    if len(own.y) < _FEWEST:
         return 0.0
     design, z = (part[-_MOST_COMPARED:] for part in linear_design(own))
     errors = _tamed(z - design @ np.linalg.lstsq(design, z)[0])

@@ -227,11 +227,11 @@ class FitPlots:
 
 
 def modelled(fitted: Fitted) -> Slices:
-    """Of what the model describes, which inside a structure is the remainder."""
-    if not fitted.predictor.memories:
-        return Slices.modelled(fitted.predictor, fitted.states)
-    own = fitted.parts[0].core
-    return Slices.modelled(own.predictor, own.states)
+    """Of what the model describes, which inside a fit's structure is the remainder."""
+    if isinstance(fitted, Single):
+        fitted = fitted.core
+    whole = Slices if fitted.predictor.memories else Slices.modelled
+    return whole(fitted.predictor, fitted.states)
 
 
 def selectors(fitted: Fitted) -> list[Single]:

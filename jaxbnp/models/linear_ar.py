@@ -95,29 +95,31 @@ class LinearAR(Model):
         return 400, 1
 
     def describe(self, draws: Draws, scaling: Scaling) -> dict[str, Variable]:
-        weights, means, scales = _errors_of(self, draws)
-        slopes = (scaling.trend + scaling.y_scale * draws["slopes"]) / scaling.x_scale
+        weights, means, scales = jax.device_get(_errors_of(self, draws))
+        slopes = (
+            scaling.trend + scaling.y_scale * draws.get("slopes", weights[..., :0])
+        ) / scaling.x_scale
         center = scaling.y_center + scaling.y_scale * draws.get("intercept", 0.0)
-        return {
+        own = {
             "intercept": Variable(center - slopes @ scaling.x_center),
             "slope": Variable(slopes, ("input",), monitored=True),
             "weights": Variable(np.exp(weights), ("component",)),
-            "level": Variable(scaling.y_scale * np.asarray(means), ("component",)),
-            "noise_var": Variable((scaling.y_scale * np.asarray(scales)) ** 2, ("component",)),
+            "level": Variable(scaling.y_scale * means, ("component",)),
+            "noise_var": Variable((scaling.y_scale * scales) ** 2, ("component",)),
         }
+        return {name: variable for name, variable in own.items() if variable.values.size}
 
     def _sds(self, data: Data) -> dict[str, Array]:
         """Every parameter is normal about zero."""
         own = {k[:-3]: jnp.asarray(sd) for k, sd in data.constants.items() if k.endswith("_sd")}
-        if self.components > 1:
-            own["shape"] = jnp.ones((3, self.components - 1), data.y.dtype)
+        own["shape"] = jnp.ones((3, max(self.components - 1, 1)), data.y.dtype)  # never empty
         return {name: sd for name, sd in sorted(own.items()) if sd.size}
 
     def _errors(self, params: Params) -> tuple[_Each, _Each, _Each]:
         """Log weights, means and scales. The first component is the measure of the others, each of
         which is expected to be rarer and wider than the last."""
         others = self.components - 1
-        weight, shift, width = params.get("shape", jnp.zeros((3, 0)))
+        weight, shift, width = params["shape"][:, :others]
         logits = jnp.pad(np.linspace(-1.5, -4.0, others) + 1.2 * weight, (1, 0))
         log_scales = jnp.pad(np.linspace(0.3, 1.1, others) + 0.5 * width, (1, 0))
         means, log_weights = jnp.pad(0.7 * jnp.sinh(shift), (1, 0)), jax.nn.log_softmax(logits)

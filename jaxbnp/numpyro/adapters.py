@@ -77,6 +77,8 @@ def transition(fit: Fit, x: Float[ArrayLike, "*batch inputs"], *, draws: int = 1
             own model: the density is differentiable in them.
         draws: How many posterior draws to mix, evenly spaced.
     """
+    if isinstance(fit, Fit) and fit.structure:
+        raise InputError("A structure depends on the whole series, not on x. Pass fit.remainder.")
     if not isinstance(fit, Fit) or fit.transform:
         raise InputError(
             "This needs one fit with no transform. Transform the series yourself, or take one of "

@@ -57,6 +57,9 @@ class Fitted:
     @cached_property
     def rows(self) -> Int[np.ndarray, " transitions"]:
         """Those that `fitted` scores."""
+        if self.predictor.memories:  # which needs no lag to be seen
+            own = transitions(self.series.values, self.series.exog, ()).rows
+            return own[1:] if self.predictor.record.exact else own[own >= max(self.predictor.lags)]
         known = self.series if self.predictor.record.exact else self.states
         rows = transitions(known.values, known.exog, self.predictor.lags).rows
         return rows[~np.isnan(self.series.values[rows])]
@@ -75,11 +78,13 @@ class Fitted:
             return 0
         return len(self.series.values) - max(self.predictor.lags) - self.count
 
-    def history(self, series: Series | None = None, seed: int = 0) -> History:
-        """The fitted series, or one that continues it. Ask for its rows in order."""
+    def history(self, series: Series | None = None, seed: int = 0, ahead: bool = False) -> History:
+        """The fitted series, or one that continues it. Ask for its rows in order. `ahead` is for
+        forecasts rather than scores."""
         series = series or self.series
         if self.predictor.record.exact:
-            return History(self.predictor, self.series, series.values, series.exog, seed)
+            predictor = self.forecaster() if ahead else self.predictor
+            return History(predictor, self.series, series.values, series.exog, seed)
         start = max(self.predictor.lags) if series is self.series else len(self.series.values)
         return Filter(self.predictor, self.series, series.values, series.exog, start)
 
@@ -111,6 +116,11 @@ class Fitted:
             if own.problem.structure:
                 return own
         raise InputError("This result has no structure. Fit with structure=jaxbnp.Structure(...).")
+
+    @property
+    def steady(self) -> "Fitted":
+        """What the long run is asked of."""
+        return self
 
     def require_independent_terms(self) -> None:
         if not self.predictor.record.exact or not len(self.rows):
@@ -161,6 +171,7 @@ class Single(Fitted):
         series, problem, rows = self.series, self.problem, range(len(self.series.values))
         history = History(self.predictor, series, series.values, series.exog, seed=0)
         errors = np.array([memory.error(history.state(0, row + 1)).mean() for row in rows])
+        errors[: np.isnan(series.values).argmin()] = np.nan
         inputs = len(problem.scaling.x_scale) - len(self.model.lag_list)
         exog = {"exog": series.exog[:, :inputs], "exog_names": series.exog_names[:inputs]}
         series = replace(series, values=errors, name=f"remainder of {series.name}", **exog)  # type: ignore[arg-type]
@@ -188,12 +199,19 @@ class Stacked(Fitted):
     def forecaster(self, stable: bool = False) -> Predictor:
         """A fit on y itself may reach below zero. Of a series that cannot, that mass is at zero."""
         own, values = super().forecaster(stable), self.series.values
-        near = self._never_negative and np.nanmin(values) < np.nanmedian(values) / 2
+        near = self._never_negative and np.nanmin(values) <= np.nanmedian(values) / 2
         return Predictor(own.members, own.transform, floored=True) if near else own
 
     @cached_property
     def rows(self) -> Int[np.ndarray, " transitions"]:
         return shared_rows(self.parts)
+
+    @property
+    def steady(self) -> Fitted:
+        """The fits that have no trend or season, if they hold half the weight."""
+        own = {fit: weight for fit, weight in self._weights.items() if not fit.predictor.drifts}
+        enough = self.predictor.drifts and sum(own.values()) >= 0.5
+        return Stacked(self.series, own, self._never_negative) if enough else self
 
     @cached_property
     def left_out_scores(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from jaxbnp.data.columns import as_numbers
 from jaxbnp.data.series import Series
 from jaxbnp.errors import InputError
+from jaxbnp.models.layers.base import filled
 from jaxbnp.predictive.blend import distribution_at
 from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.history import History
@@ -67,7 +68,7 @@ def _check_points(x: Any, predictor: Predictor, series: Series) -> Float[np.ndar
         )
     if not (np.abs(points) < _FURTHEST).all():
         raise InputError(f"x must be finite and within ±{_FURTHEST:g}, with no NaN.")
-    predictor.transform.check(points, "x")
+    predictor.check(points, "x")
     return points
 
 
@@ -82,8 +83,10 @@ def _from_mapping(x: Mapping, predictor: Predictor, series: Series) -> Float[np.
             f"x must give the active lags {sorted(needed)}, and may give any of {predictor.lags}, "
             f"but it gives {list(x)}."
         )
-    median = np.nanmedian(series.values)
-    columns = [as_numbers(x.get(lag, median), "x").ravel() for lag in predictor.lags]
+    usual = dict.fromkeys(predictor.lags, np.nanmedian(series.values))
+    if predictor.memories:  # every lag moves the level, so those left out stay as they were
+        usual = {lag: filled(series.values)[-min(lag, len(series.values))] for lag in usual}
+    columns = [as_numbers(x.get(lag, usual[lag]), "x").ravel() for lag in predictor.lags]
     if len({len(column) for column in columns} - {1}) > 1:
         raise InputError("Each lag of x must have the same number of values, or just one.")
     return np.column_stack(np.broadcast_arrays(*columns))

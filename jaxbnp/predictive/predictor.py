@@ -16,6 +16,7 @@ from jaxtyping import Array, Float, Int
 from jaxbnp.data.power import Power
 from jaxbnp.data.scaling import Scaling
 from jaxbnp.data.transforms import Transform
+from jaxbnp.errors import InputError
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.base import Draws, Model
 from jaxbnp.models.layers.base import Memory, Record, Step
@@ -49,6 +50,7 @@ class Predictor:
         self._floored = floored
         self.members, self.transform, self.record = tuple(members), transform, record or Record()
         self.memories = {i: m.memory for i, m in enumerate(members) if m.memory}
+        self.powered = any(memory.warp for memory in self.memories.values())
         self.drifts = any(memory.drifts for memory in self.memories.values())
         lags = {lag for m in members for lag in transform.needs(m.model.lag_list)}
         self.lags = tuple(sorted(lags | {1} if self.memories or not lags else lags))
@@ -80,7 +82,7 @@ class Predictor:
             if not self._floored or transform.name:
                 return mixture, transform
             unit = transform.smallest  # a power of one is a line that stops at zero
-            floor = Power(smallest=unit, power=np.ones(self.size), unit=unit)
+            floor = Power(smallest=unit, power=np.ones(self.size), unit=unit, keeps_zero=True)
             return Mixture(
                 mixture.log_weights, mixture.means / unit - 1, mixture.scales / unit
             ), floor
@@ -90,6 +92,15 @@ class Predictor:
             usual = Transform("log") if member.logged else self.transform
             groups.setdefault((member.memory and member.memory.warp) or usual, []).append(i)
         return [part(*group) for group in groups.items()]
+
+    def check(self, values: np.ndarray, what: str) -> None:
+        """Raise InputError for values that a transform or a power cannot take."""
+        self.transform.check(values, what)
+        if self.powered and (values < 0).any():
+            raise InputError(
+                f"{what} holds {np.nanmin(values):g}, but a structure with a power takes no "
+                "negative value."
+            )
 
     def select(self, chosen: Int[np.ndarray, "chain draw"]) -> "Predictor":
         """The predictor made of these draws, numbered across chains."""

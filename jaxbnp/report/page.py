@@ -56,6 +56,8 @@ def write_report(
     if steps is None:
         steps = _STEPS if exog is None else _count_rows(exog)
     steps, seed = check_count("steps", steps, 1, _MOST_STEPS), check_seed(seed)
+    heaviest = result.fits[result.weights.idxmax()] if isinstance(result, Stack) else result
+    shown = heaviest if heaviest.structure else result
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -73,7 +75,8 @@ def write_report(
             choices=tables.choices(result.choices) if isinstance(result, Stack) else None,
             structure=_structure(result),
             explanation=result.explanation if isinstance(result, Stack) else None,
-            transition=_transition(result),
+            transition=_transition(shown),
+            remainder=getattr(shown, "structure", None),
             long_run=_long_run(result, seed),
             calibration=_calibration(result),
             settings=_settings(result),
@@ -178,7 +181,7 @@ def _transition(result: Fit | Stack) -> list[Image]:
 
 
 def _long_run(result: Fit | Stack, seed: int) -> dict[str, Any] | None:
-    if inside(result).predictor.drifts:
+    if inside(result).steady.predictor.drifts:
         return None
     try:
         with warnings.catch_warnings(action="ignore", category=ExplosionWarning):

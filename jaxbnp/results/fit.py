@@ -79,7 +79,7 @@ class Fit(Result):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The arguments of `jaxbnp.fit` that made these draws, with defaults filled in."""
+        """The arguments of `jaxbnp.fit`, with defaults filled in. `thin` is the last round's."""
         chains, draws = self._predictor.shape
         return {
             "chains": chains,
@@ -189,6 +189,9 @@ class Fit(Result):
 
 
 class _Remainder(Fit):
+    def _own_variables(self) -> dict[str, Variable]:
+        return self._fitted.described
+
     def save(self, path: str | os.PathLike[str]) -> None:
         raise InputError("A remainder is a view of its fit. Save that.")
 

@@ -159,10 +159,11 @@ class Forecast(Outlook):
         lowest = np.nanmin(self._series.values)
         if negative.size and lowest >= 0:
             cures = '"log" or "sqrt"' if lowest > 0 else '"sqrt" ("log" allows no zeros)'
+            cure = f"transform={cures}, or use jaxbnp.auto"
             warn(
                 f"{self._series.name} is never negative, but its 95% interval reaches below zero "
                 f"at step {negative[0] + 1}. If it cannot be negative, fit it with "
-                f"transform={cures}, or use jaxbnp.auto.",
+                f"{'a Structure that has a power' if self._predictor.memories else cure}.",
                 DataWarning,
             )
 

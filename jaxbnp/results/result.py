@@ -112,7 +112,7 @@ class Result(abc.ABC):
         Raises:
             InputError: If most of the posterior has no stationary law.
         """
-        return Stationary(LongRun(self._fitted, exog, steps, seed))
+        return Stationary(LongRun(self._fitted.steady, exog, steps, seed))
 
     def score(self, y_next: Any, exog: Any = None) -> pd.DataFrame:
         """Score one-step forecasts of values that continue the series, without refitting.
@@ -123,7 +123,7 @@ class Result(abc.ABC):
         series, start = self._series.continued(y_next, exog), len(self._series.values)
         self._predictor.transform.check(series.values[start:], "y_next")
         rows = np.arange(start, len(series.values))
-        if any(m.warp for m in self._predictor.memories.values()) and (series.values < 0).any():
+        if self._predictor.powered and (series.values < 0).any():
             warn(
                 "y_next has a negative value, to which a structure with a power gives no chance. "
                 'Fit without one: for auto, transform="identity".',

@@ -38,9 +38,7 @@ def layered(
     if structure is not None:
         inner = _structured(model, structure, transform, observation)
         return inner if observation is None else WholeLatent.of(inner, observation, False)
-    if not model.lag_list:
-        raise InputError("lags must be at least 1, unless the fit has a structure.")
-    if observation is None and missing == "drop":
+    if not model.lag_list or (observation is None and missing == "drop"):
         return None
     if model.fixed_inputs:
         raise InputError(

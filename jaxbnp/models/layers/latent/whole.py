@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxbnp.data.design import Data, Transitions
 from jaxbnp.data.scaling import Scaling
+from jaxbnp.errors import InputError
 from jaxbnp.kernels.base import Kernel, Params
 from jaxbnp.models.layers.base import Exog, Values, filled, prefixed
 from jaxbnp.models.layers.latent import moves
@@ -40,7 +41,11 @@ class WholeLatent(Latent):
         return super().example(points)[:points]
 
     def basis(self, y: Values, exog: Exog) -> Transitions:
-        return self.model.basis(filled(self._spread_guess(y)), filled(exog))
+        if np.isnan(exog).any():
+            raise InputError(
+                "With a structure and an observation, exog may have no gap. Fill it in."
+            )
+        return self.model.basis(filled(self._spread_guess(y)), exog)
 
     def data(
         self,
@@ -50,9 +55,7 @@ class WholeLatent(Latent):
         constants: dict[str, Any],
         length: int | None = None,
     ) -> Data:
-        inner = self.model.data(
-            filled(self._spread_guess(y)), filled(exog), scaling, constants, length
-        )
+        inner = self.model.data(filled(self._spread_guess(y)), exog, scaling, constants, length)
         fixed = inner.constants
         noise = fixed["unit"] * fixed["size"] * np.exp(fixed["log_noise_mean"])
         own = super().data(y, exog, scaling._replace(y_scale=noise), fixed, len(inner.y))

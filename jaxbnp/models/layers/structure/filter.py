@@ -29,6 +29,7 @@ from jaxbnp.numerics.densities import normal_logpdf
 from jaxbnp.numerics.fused import fused_with_gradient
 
 SCALARS = 13
+DRIFT, DRIFT_TAIL = 8, 1.3  # most drifts are slight, and a few are steep
 _SPREAD, _DECAY = 9, 10  # the coordinates of the prior of the waves
 
 _Coordinates = Float[Array, " coordinates"]
@@ -84,7 +85,7 @@ def from_coordinates(at: _Coordinates, data: Data) -> Filter:
         slope_gain=sloped * gain * sigmoid(1.3 * u[2] - 2.5),
         season_gain=(1 - gain) * sigmoid(1.3 * u[3] - 2),
         damping=sigmoid(u[4] + 2),
-        drift=sloped * fixed["drift_sd"] * u[8],
+        drift=sloped * fixed["drift_size"] * jnp.sinh(DRIFT_TAIL * u[DRIFT]),
         persistence=persistence,
         reaction=persistence * sigmoid(u[12] - 1.5) * ("volatile" in fixed),
         level=warped(fixed["first"], power, data) + fixed["lead"] + fixed["level_sd"] * u[6],
@@ -112,7 +113,9 @@ def sample_prior(key: PRNGKeyArray, data: Data) -> _Coordinates:
 
 
 def warped(y: Float[Array, "*shape"], power: Array, data: Data) -> Float[Array, "*shape"]:
-    return jnp.where(data.constants["powered"], box_cox(_log(y, data), power, jnp), y)
+    zero = (y == 0) & data.constants["keeps_zero"]
+    z = jnp.where(zero, -1 / power, box_cox(_log(y, data), power, jnp))
+    return jnp.where(data.constants["powered"], z, y)
 
 
 def errors(own: Filter, data: Data) -> tuple[_Times, _Times]:
@@ -189,4 +192,4 @@ def _log_wave_sds(at: _Coordinates, data: Data) -> Float[Array, " waves"]:
 
 
 def _log(y: Float[Array, "*shape"], data: Data) -> Float[Array, "*shape"]:
-    return jnp.log(jnp.where(data.constants["powered"] & (y > 0), y, 1.0))
+    return jnp.log(jnp.where(data.constants["powered"] & (y > 0), y, data.constants["for_zero"]))

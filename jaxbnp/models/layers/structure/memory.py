@@ -37,7 +37,12 @@ class FilterMemory(Memory):
         if self.parts.power is None:
             return None
         smallest, unit = (float(self.fixed[name]) for name in ("smallest", "unit"))
-        return Power(smallest=smallest, power=self.first.power, unit=unit)
+        return Power(
+            smallest=smallest,
+            power=self.first.power,
+            unit=unit,
+            keeps_zero=bool(self.fixed["keeps_zero"]),
+        )
 
     def select(self, draws: Int[np.ndarray, " chosen"]) -> Self:
         return replace(self, first=Filter(*(own[..., draws] for own in self.first)))
@@ -55,13 +60,15 @@ class FilterMemory(Memory):
         return Step(inputs, origin + unit * sum(self._terms(state, row, exog)), unit * scale)
 
     def held(self, row: int) -> bool:
-        modelled, seen = self.fixed["row_modelled"], self.fixed["row_seen"]
-        return row < len(seen) and bool(modelled[row] and not seen[row])
+        modelled, seen, row = self.fixed["row_modelled"], self.fixed["row_seen"], row - self._skip
+        return row < 0 or (row < len(seen) and bool(modelled[row] and not seen[row]))
 
     def after(self, state: State, row: int, exog: Row, value: PerDraw | None) -> State:
         now = state.filter
+        if row < self._skip:
+            return state
         if value is None:
-            error = now.gaps[self.fixed["row_gap"][row]]
+            error = now.gaps[self.fixed["row_gap"][row - self._skip]]
         else:
             error = self._forward(value) - sum(self._terms(state, row, exog))
         u = error / (now.noise * np.sqrt(state.variance))
@@ -106,6 +113,10 @@ class FilterMemory(Memory):
             effects = (unit * own.effects.T / self.fixed["x_scale"]).reshape(*shape, -1)
             variables["effect"] = Variable(effects, ("covariate",), True, {"covariate": names})
         return variables
+
+    @property
+    def _skip(self) -> int:
+        return int(self.fixed["skip"])
 
     @property
     def _units(self) -> tuple[Any, Any]:

@@ -56,9 +56,11 @@ class Structured(Layer):
     # From a series to a chain
 
     def basis(self, y: Values, exog: Exog) -> Transitions:
-        u, lags = rounded(setting(self.parts, y, exog).errors), self.model.lag_list
-        x = [np.append(np.zeros(lag), u)[: len(u)] for lag in lags]
-        return Transitions(np.column_stack([*x, self._inputs(exog)]), u, np.arange(len(u)), lags, u)
+        (_, u, own), lags = setting(self.parts, y, exog), self.model.lag_list
+        u, rows = rounded(u), np.flatnonzero(own["row_seen"])
+        past = [np.append(np.zeros(lag), u)[: len(u)] for lag in lags]
+        x = np.column_stack([*past, self._inputs(exog[own["skip"] :])])[rows]
+        return Transitions(x, u[rows], own["skip"] + rows, lags, u[rows])
 
     def prepare(self, series: Transitions) -> tuple[Scaling, dict[str, Any]]:
         linear = isinstance(self.model, LinearAR)
@@ -72,7 +74,8 @@ class Structured(Layer):
         constants: dict[str, Any],
         length: int | None = None,
     ) -> Data:
-        length, (y, _, own) = length or _padded_length(len(y)), setting(self.parts, y, exog)
+        y, _, own = setting(self.parts, y, exog)
+        length, exog = length or _padded_length(len(y)), exog[own["skip"] :]
         # The filter and the model cannot both have the scale, or it would wander between them.
         rough = np.log(own.pop("rough_noise") / own["size"])
         own["log_noise_mean"], own["log_noise_sd"] = (-0.3, 1.0) if self._joint else (rough, 0.0)
@@ -108,9 +111,7 @@ class Structured(Layer):
             params = params | position
             seen, log_slopes = self._filtered(params, data)
             own = filter.log_prior(params["structure"], data) + log_slopes.sum()
-            if inner:
-                return own + self.model.log_density(self.inner_params(params), seen)
-            return own + self.model.log_likelihood(self.inner_params(params), seen).sum()
+            return own + self.model.log_density(self.inner_params(params), seen)
 
         return Block(read, lambda position, *_: position, log_density)
 
@@ -146,7 +147,7 @@ class Structured(Layer):
         return View(self.inner_params(draws), memory=memory)
 
     def counted(self, data: Data) -> Bool[np.ndarray, " times"]:
-        return np.asarray(data.constants["row_seen"])
+        return np.pad(data.constants["row_seen"], (int(data.constants["skip"]), 0))
 
     def unit(self, data: Data) -> float:
         return float(data.constants["unit"])

@@ -10,16 +10,18 @@ from jaxbnp.data.power import LEAST_POWER, box_cox
 from jaxbnp.data.scaling import resolution, spread
 from jaxbnp.errors import InputError
 from jaxbnp.models.layers.base import Exog, Values, filled
-from jaxbnp.models.layers.structure.filter import SCALARS
+from jaxbnp.models.layers.structure.filter import DRIFT, DRIFT_TAIL, SCALARS
 from jaxbnp.models.layers.structure.parts import Structure, as_periods
 
 _MOST_HARMONICS = 12  # of one season: enough for every hour of a day
 _WAVES, _GAPS = 12, 8  # are padded to multiples of these, so that series share compiled code
+_FEWEST = 5  # values beyond one for each linear effect
+_NEAR_LOGS, _RARE = 0.25, 0.1  # under that power, zeros may be only this share of the values
 _GAINS = (0.05, 0.2, 0.4, 0.6, 0.8, 1.0)
 
 
 class Setting(NamedTuple):
-    """All in the filter's units, `(y - origin) / unit`."""
+    """From the first value that is seen, `skip` rows in. The units are `(y - origin) / unit`."""
 
     y: Values
     errors: Values  # of the rough fit, with a spread of about one
@@ -28,36 +30,40 @@ class Setting(NamedTuple):
 
 def setting(parts: Structure, y: Values, exog: Exog) -> Setting:
     y = np.where(np.isnan(exog).any(axis=1), np.nan, y)
-    seen, periods = ~np.isnan(y), as_periods(parts.season)
-    _check(parts, y[seen], periods, exog)
+    skip, periods = int(np.isnan(y).argmin()), as_periods(parts.season)
+    _check(parts, y[~np.isnan(y)], periods, exog)
+    y, exog, seen = y[skip:], exog[skip:], ~np.isnan(y[skip:])
     y, fixed = _units(parts, y)
     guess = 0.5 if parts.power == "learn" else fixed["least_power"]
 
     def warp(y: Any) -> Any:
-        return box_cox(np.log(y), guess) if fixed["powered"] else y
+        with np.errstate(divide="ignore"):
+            return box_cox(np.log(y), guess) if fixed["powered"] else y
 
     whole, cycle = filled(y), min(round(max(periods, default=1)), len(y) // 2)
     z, head = warp(whole), slice(cycle if parts.trend else None)
     x = filled(exog if parts.regression else exog[:, :0])
     x_center, x_scale = x[head].mean(axis=0), np.array([spread(own) or 1.0 for own in x.T])
     x, waves = (x - x_center) / x_scale, harmonics(periods)
-    basis = wave_basis(waves["frequency"], waves["phase"], np.arange(len(y)))
+    basis = wave_basis(waves["frequency"], waves["phase"], skip + np.arange(len(y)))
     coefficients, errors = _rough_fit(parts, z, seen, np.column_stack([basis, x]))
     first_waves, effects = np.split(coefficients, [basis.shape[1]])
     # Priors are stated in the spread of the changes over one season.
     rest, step = z - x @ effects, round(min(periods, default=1))
+    step = step if len(z) - step >= _FEWEST else 1
     least = max(resolution(z[seen]) / 2, 1e-6 * spread(z))
     size, noise = (max(spread(own), least) for own in (rest[step:] - rest[:-step], errors[seen]))
     climb = (rest[-cycle:].mean() - rest[:cycle].mean()) / (len(y) - cycle) * (parts.trend is True)
     effect_sd = np.full(len(effects), max(spread(z), size))
     gaps = np.arange(-(-(~seen).sum() // _GAPS) * _GAPS) < (~seen).sum()
     fixed |= waves | {
+        "skip": skip,
         "size": size,
         "least_noise": least,
         "rough_noise": noise,
         "moves": 1.0 * bool(parts.trend),
         "sloped": 1.0 * (parts.trend is True),
-        "drift_sd": np.hypot(0.3 * size, 0.5 * climb),
+        "drift_size": np.hypot(0.3 * size, 0.5 * climb) / np.sqrt(step) / 4,
         "first": whole[head].mean(),
         "lead": -climb * (cycle + 1) / 2,
         "level_sd": 2 * (size if parts.trend else max(size, spread(rest))),
@@ -72,7 +78,7 @@ def setting(parts: Structure, y: Values, exog: Exog) -> Setting:
     }
     start = [np.zeros(SCALARS), first_waves / size, effects / effect_sd, 0.0 * gaps]
     fixed["start"] = np.concatenate(start)
-    fixed["start"][8] = climb / fixed["drift_sd"]
+    fixed["start"][DRIFT] = np.arcsinh(climb / fixed["drift_size"]) / DRIFT_TAIL
     return Setting(whole, errors / noise, fixed | ({"volatile": True} if parts.volatility else {}))
 
 
@@ -97,8 +103,11 @@ def wave_basis(frequency: np.ndarray, phase: np.ndarray, times: Any) -> Float[np
 
 
 def _check(parts: Structure, seen: Values, periods: tuple[float, ...], exog: Exog) -> None:
-    if len(seen) < 5:
-        raise InputError("Under five values of y have all their covariates. Fill those in.")
+    if len(seen) < (needed := _FEWEST + exog.shape[1]):
+        raise InputError(
+            f"y is too short: {len(seen)} of its values have all their covariates, and a fit needs "
+            f"{needed}. Use fewer covariates or more data."
+        )
     if periods and max(periods) >= len(seen):
         raise InputError(
             f"A season of {max(periods):g} needs more values than that, and y has {len(seen)}. "
@@ -108,8 +117,17 @@ def _check(parts: Structure, seen: Values, periods: tuple[float, ...], exog: Exo
         raise InputError(
             f"A power needs values of at least 0, but y holds {seen.min():g}. Use power=None."
         )
+    if parts.power is not None and not _keeps_zero(parts) and np.mean(seen == 0) > _RARE:
+        raise InputError(
+            f"{np.mean(seen == 0):.0%} of y is zero, which a power near logs cannot take. Use "
+            "power=0.5."
+        )
     if parts.regression and not exog.shape[1]:
         raise InputError("regression=True needs covariates. Pass them as exog.")
+
+
+def _keeps_zero(parts: Structure) -> bool:
+    return isinstance(parts.power, float) and parts.power >= _NEAR_LOGS
 
 
 def _units(parts: Structure, y: Values) -> tuple[Values, dict[str, Any]]:
@@ -118,11 +136,13 @@ def _units(parts: Structure, y: Values) -> tuple[Values, dict[str, Any]]:
     origin, unit, smallest = np.median(seen), spread(seen) or 1.0, 1.0
     if powered:
         smallest = seen[seen > 0].min()
-        y = np.where(y == 0, smallest / 2, y)
-        origin, unit = 0.0, np.exp(np.nanmean(np.log(y)))
+        raised = np.where(y == 0, smallest / 2, y)
+        origin, unit = 0.0, np.exp(np.nanmean(np.log(raised)))
+        y = y if _keeps_zero(parts) else raised
     least = 0.0 if learns else parts.power if powered else 1.0
     fixed = {"origin": origin, "unit": unit, "smallest": smallest, "powered": powered}
     fixed |= {"learns_power": 1.0 * learns, "least_power": max(least, LEAST_POWER)}  # type: ignore[type-var]
+    fixed |= {"keeps_zero": _keeps_zero(parts), "for_zero": smallest / 2 / unit if powered else 1.0}
     return (y - origin) / unit, fixed
 
 

@@ -33,7 +33,7 @@ def simulated(seed, n=64):
 
 
 Y, EXOG, LEVEL, SEASON = simulated(0)
-SEEN = Y[:56].mask(np.isin(np.arange(56), [0, 20, 21, 55]))
+SEEN = Y[:56].mask(np.isin(np.arange(56), [20, 21, 55]))
 
 
 @pytest.fixture(scope="module")
@@ -97,15 +97,41 @@ def test_units_change_nothing(fit, unit):
 
 
 def test_zeros_get_a_sound_answer_and_a_negative_value_is_named():
-    y = np.random.default_rng(0).gamma(0.7, size=60).round(1)
+    y = 100.0 * (np.random.default_rng(0).random(60) < 0.2)
     fit = jaxbnp.fit(LinearAR(1), y, structure=Structure("level", power=0.5), **SHORT)
     forecast = fit.forecast(6)
     assert forecast.paths.min() == forecast.quantile(1e-4).min() == 0
     assert np.isfinite(forecast.to_frame()).all().all()
+    assert forecast.quantile(0.5).max() < 10
+    with pytest.raises(InputError, match="no negative"):
+        fit.forecast(1, history=[-5.0])
+    with pytest.raises(InputError, match="is zero"):
+        jaxbnp.fit(LinearAR(1), y, structure=Structure(power="learn"))
     assert np.isfinite(fit.score([0.0, 1e-300, 1.0])).all().all()
     with pytest.warns(jaxbnp.DataWarning, match="negative value"):
         scores = fit.score([-1.0, 1.0])["log_score"]
     assert scores.iloc[0] == -np.inf < scores.iloc[1]
+
+
+def test_gaps_before_the_first_value_change_nothing():
+    structure, y = Structure(season=4, power="learn"), Y.to_numpy()
+    fits = [
+        jaxbnp.fit(LinearAR(1), own, structure=structure, **SHORT)
+        for own in (y, np.append(np.full(100, np.nan), y))
+    ]
+    first, second = (own.forecast(4) for own in fits)
+    # Means of 400 draws, of which a quarter at least are effective.
+    assert (
+        abs(first.mean() - second.mean()).values < Z_LIMIT * first.std().values * 0.02**0.5
+    ).all()
+
+
+def test_independent_normal_errors_on_a_series_with_no_two_neighbours(tmp_path):
+    y = Y.mask(np.arange(64) % 2 == 1)[:15]
+    fit = jaxbnp.fit(LinearAR(0, components=1), y, structure=Structure(), **SHORT)
+    assert len(fit.fitted()) == 7
+    fit.save(tmp_path / "fit.nc")
+    assert jaxbnp.load(tmp_path / "fit.nc").summary().equals(fit.summary())
 
 
 def test_it_is_saved_extended_exported_and_reported(fit, tmp_path):
@@ -122,6 +148,8 @@ def test_the_remainder_is_the_models_own_view(fit):
     assert 0.5 < fit.remainder.y.std() < 2
     slope = np.diff(fit.remainder.transition([0.0, 1.0]).mean().values).item()
     assert slope == pytest.approx(fit.posterior["slope"].mean().item())
+    with pytest.raises(InputError, match="remainder"):
+        jaxbnp.numpyro.transition(fit, [500.0])
     with pytest.raises(InputError, match="view of its fit"):
         fit.remainder.extend(1)
 
@@ -160,7 +188,7 @@ def test_any_series_is_posed_with_finite_numbers(seed):
     y = [rng.poisson(0.5, n) + np.eye(n)[1], np.arange(n), np.exp(5 * rng.normal(size=n))][seed % 3]
     y = np.where(np.arange(n) == rng.integers(2, 2 * n), np.nan, y)
     trend, power = (
-        rng.choice(np.array(own, object)) for own in ([True, "level", False], [None, 0, "learn"])
+        rng.choice(np.array(own, object)) for own in ([True, "level", False], [None, 0.3, 1])
     )
     parts = Structure(trend, [None, 2, [3, 5.5]][rng.integers(3)], power)
     data = Options(structure=parts).posed(LinearAR(1), as_series(y)).sampled[1]
