@@ -192,7 +192,7 @@ class Result(abc.ABC):
         posterior_predictive: bool = False,
         prior: bool = False,
         log_prior: bool = False,
-        all_variables: bool = False,
+        compact: bool = False,
         shared_with: "Iterable[Result]" = (),
     ) -> Any:
         """An `InferenceData` on ArviZ 0.x, and a `DataTree` on 1.x.
@@ -203,8 +203,8 @@ class Result(abc.ABC):
                 observed lags, and `series`, a whole new series from the same first values.
             prior: Add the groups `prior` and `prior_predictive`.
             log_prior: Add the log prior density of each draw, for power-scaling.
-            all_variables: Without it, parameters that would crowd a figure
-                are coordinates: there by name, but passed over by ArviZ.
+            compact: Make coordinates of the parameters that would crowd a figure. They are still
+                there by name, and ArviZ passes over them.
             shared_with: Other fits of the series. Only the times that they all predict are kept,
                 as ArviZ's `compare` needs when lags differ.
         """
@@ -227,7 +227,7 @@ class Result(abc.ABC):
         if prior:
             before = self._prior()
             groups |= {"prior": before.posterior, "prior_predictive": before._replicates()}
-        hidden = [] if all_variables else crowding(self._variables)
+        hidden = crowding(self._variables) if compact else []
         for name, group in groups.items():
             if name in ("posterior", "prior"):
                 group = group.set_coords(hidden)

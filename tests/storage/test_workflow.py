@@ -45,7 +45,7 @@ def fit():
 
 @pytest.fixture(scope="module")
 def export(fit):
-    return fit.to_arviz(log_likelihood=True, prior=True, log_prior=True)
+    return fit.to_arviz(log_likelihood=True, prior=True, log_prior=True, compact=True)
 
 
 @pytest.fixture(autouse=True)
@@ -71,7 +71,7 @@ def test_bare_plots_draw_a_few_panels(export, name):
 def test_labelled_parameters_stay_within_reach(fit, export):
     assert len(arviz().summary(export)) == len(fit.summary()) + 2
     np.testing.assert_array_equal(export["posterior"]["level"], fit.posterior["level"])
-    assert len(arviz().ess(fit.to_arviz(all_variables=True), var_names=["level"])["level"]) == 300
+    assert len(arviz().ess(fit.to_arviz(), var_names=["level"])["level"]) == 300
 
 
 def test_the_prior_groups_hold_the_prior(export):
