@@ -74,7 +74,7 @@ def from_coordinates(at: _Coordinates, data: Data) -> Filter:
     fixed, u = data.constants, at[:SCALARS]
     waves, effects, gaps = _split(at, data)
     size, sloped = fixed["size"], fixed["sloped"]
-    power = fixed["least_power"] + fixed["learns_power"] * sigmoid(1.5 * u[0] - 0.5)
+    power = fixed["least_power"] + fixed["learns_power"] * sigmoid(1.5 * u[0] + 0.25)
     gain, persistence = fixed["moves"] * sigmoid(1.7 * u[1]), sigmoid(2 + 1.2 * u[11])
     noise = size * jnp.exp(fixed["log_noise_mean"] + fixed["log_noise_sd"] * u[5])
     noise = jnp.sqrt(noise**2 + fixed["least_noise"] ** 2)  # or ties would pull it to nothing
