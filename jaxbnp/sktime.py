@@ -134,7 +134,9 @@ class Forecaster(BaseForecaster):
         if series.exog_names:
             times = ForecastingHorizon(np.arange(1, count + 1)).to_absolute_index(self.cutoff)
             exog = series.future_exog(None if X is None else X.reindex(times), count)
-        history = fitted.history(series.continued(np.full(count, np.nan), exog), self.seed, ahead=True)
+        history = fitted.history(
+            series.continued(np.full(count, np.nan), exog), self.seed, ahead=True
+        )
         return [history.distribution(len(series.values) + int(step) - 1) for step in steps]
 
 

@@ -12,12 +12,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 # Compiling a built-in sampler takes longer than most files of tests. Tests that fit the same one go
-# to one worker: DensityAR() on 320 padded rows, LocalAR() and TanhAR() on 192, and the lynx's
-# harmonic LocalAR. A file that uses `faithful_fit` joins the first.
+# to one worker: DensityAR() on 320 padded rows, LocalAR() and TanhAR() on 192, the lynx's
+# harmonic LocalAR, and a structure on 64. A file that uses `faithful_fit` joins the first.
 SHARING = {
     "DensityAR": r"test_(fitting|blend|export|storage)\.py|awkward.*DensityAR"
     r"|examples_run\[(README|docs/(decisions|evaluation|figures|results))",
     "LocalAR": r"test_local\.py|awkward.*LocalAR|examples_run.*local-ar",
+    "LinearAR": r"structure/test_fits|examples_run.*docs/structure",
     "TanhAR": r"tanh_ar/test_model|awkward.*TanhAR|examples_run.*(tanh-ar|scale)",
 }
 # The longest start first, so that the workers end together.
@@ -25,6 +26,7 @@ LONGEST = (
     "DensityAR",
     "evaluation/",
     "test_machines",
+    "LinearAR",
     "LocalAR",
     "TanhAR",
     "models/",

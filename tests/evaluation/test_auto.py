@@ -13,7 +13,9 @@ from jaxbnp.evaluation import automatic, search
 from jaxbnp.evaluation.candidates import candidates, suits_logs
 from jaxbnp.evaluation.stacking import stacking_weights
 from jaxbnp.evaluation.survey import Survey
+from jaxbnp.storage import records
 from tests.kernels.test_general import Line
+from tests.known import Regressions
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")
 Y = signal.lfilter([1], [1, -0.9, 0.7], np.random.default_rng(0).normal(size=160))
@@ -25,7 +27,7 @@ def stack(request):
     """Each of the four models costs a compilation, so most runs try only lines."""
     with pytest.MonkeyPatch.context() as patch:
         if request.param == "lines":
-            patch.setattr(search, "candidates", lambda _: [jaxbnp.LinearAR(2)])
+            patch.setattr(search, "candidates", lambda _: [Regressions(2)])
         return jaxbnp.auto(TRAIN, max_lags=2)
 
 
@@ -36,7 +38,7 @@ def first_order():
 
 def test_auto_finds_the_order_and_shows_its_choice(stack):
     choices = stack.choices
-    assert set(choices["model"]) - {"LinearAR"} in (
+    assert set(choices["model"]) - {"LinearAR", "Regressions"} in (
         set(),
         {"DensityAR", "GPMTD", "LocalAR", "TanhAR"},
     )
@@ -57,7 +59,11 @@ def test_its_density_is_the_weighted_average_of_its_fits(stack):
     assert stack.transition([Y[119:117:-1]]).logpdf(TEST[0]).item() == pytest.approx(expected[0])
 
 
-def test_it_is_saved_loaded_and_extended_like_a_fit(stack, tmp_path):
+def test_it_is_saved_loaded_and_extended_like_a_fit(stack, tmp_path, monkeypatch):
+    rebuild = records._rebuild
+    monkeypatch.setattr(
+        records, "_rebuild", lambda own: rebuild(own) if own["built_in"] else Regressions(2)
+    )
     stack.save(tmp_path / "auto.nc")
     loaded = jaxbnp.load(tmp_path / "auto.nc")
     pd.testing.assert_frame_equal(loaded.choices, stack.choices)
@@ -66,10 +72,10 @@ def test_it_is_saved_loaded_and_extended_like_a_fit(stack, tmp_path):
 
 
 def test_a_log_normal_series_is_fitted_on_logs_with_a_plain_hedge(monkeypatch):
-    line = jaxbnp.LinearAR(2)
+    line = Regressions(2)
     monkeypatch.setattr(search, "candidates", lambda _: [line])
     monkeypatch.setattr(automatic, "survey", lambda *_, **__: Survey([], True, []))
-    result, name = jaxbnp.auto(np.exp(TRAIN), max_lags=2), "LinearAR(lags=2)"
+    result, name = jaxbnp.auto(np.exp(TRAIN), max_lags=2), "Regressions(lags=2)"
     assert result.weights[f"{name} on logs"] > 0.9
     assert result.weights[name] >= 0.03
     assert result.transform is None

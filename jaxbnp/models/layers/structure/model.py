@@ -83,7 +83,7 @@ class Structured(Layer):
         own |= nested(scaling, constants) | {"row_modelled": np.ones(len(y), bool)}
         own = {k: padded(v[:length], length) if "row_" in k else v for k, v in own.items()}
         x = padded(self._inputs(exog), length)
-        return Data(x, padded(rounded(y), length), own["row_modelled"], own)
+        return Data(x, padded(y, length), own["row_modelled"], own)
 
     def with_series(self, y: Float[Array, " times"], data: Data) -> Data:
         return data._replace(y=(y - data.constants["origin"]) / data.constants["unit"])

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.signal import lfilter
 
+from jaxbnp.data.design import rounded
 from jaxbnp.data.power import LEAST_POWER, box_cox
 from jaxbnp.data.scaling import resolution, spread
 from jaxbnp.errors import InputError
@@ -137,13 +138,15 @@ def _units(parts: Structure, y: Values) -> tuple[Values, dict[str, Any]]:
     if powered:
         smallest = seen[seen > 0].min()
         raised = np.where(y == 0, smallest / 2, y)
-        origin, unit = 0.0, np.exp(np.nanmean(np.log(raised)))
+        origin, unit = 0.0, smallest * np.exp(np.nanmean(np.log(raised / smallest)))
         y = y if _keeps_zero(parts) else raised
     least = 0.0 if learns else parts.power if powered else 1.0
     fixed = {"origin": origin, "unit": unit, "smallest": smallest, "powered": powered}
     fixed |= {"learns_power": 1.0 * learns, "least_power": max(least, LEAST_POWER)}  # type: ignore[type-var]
     fixed |= {"keeps_zero": _keeps_zero(parts), "for_zero": smallest / 2 / unit if powered else 1.0}
-    return (y - origin) / unit, fixed
+    y = (y - origin) / unit
+    with np.errstate(divide="ignore"):  # rounded, so that other units give the very same draws
+        return np.exp(rounded(np.log(y))) if powered else rounded(y), fixed
 
 
 def _rough_fit(
