@@ -10,11 +10,10 @@ import time
 import jaxbnp
 from benchmarks.common import print_table
 from benchmarks.speed.processes import call
-from jaxbnp.numerics import fused, keys
+from jaxbnp.numerics import keys
 from jaxbnp.sampling import cache, compiler
 
 STORE = "The store of executables"
-SIZES = {"DensityAR": {}, "GPMTD": {"draws": 30, "warmup": 200}}
 
 
 def _without_option(name):
@@ -22,44 +21,39 @@ def _without_option(name):
     return compiler, "_exists", lambda own, value: own != name and exists(own, value)
 
 
-# The model that shows each trick, and what to replace to turn it off.
+# What to replace to turn each trick off. The loops are fused only without the libraries.
 TRICKS = {
-    STORE: ("DensityAR", (cache, "_path", lambda *_: None)),
-    "The optimisation level": ("DensityAR", _without_option("xla_backend_optimization_level")),
-    "No libraries, with fused loops": ("DensityAR", _without_option(compiler._NO_LIBRARIES[0])),
-    "The custom keys": ("DensityAR", (keys, "_implementation", lambda: "threefry2x32")),
-    "Fused Kalman passes": ("GPMTD", (fused, "set_xla_metadata", lambda value, **_: value)),
+    STORE: (cache, "_path", lambda *_: None),
+    "The optimisation level": _without_option("xla_backend_optimization_level"),
+    "No libraries, with fused loops": _without_option(compiler._NO_LIBRARIES[0]),
+    "The custom keys": (keys, "_implementation", lambda: "threefry2x32"),
 }
 
 
-def two_fits(name, without=None):
+def two_fits(without):
     if without:
-        setattr(*TRICKS[without][1])
-    model, y = getattr(jaxbnp, name)(), jaxbnp.datasets.faithful()["waiting"]
+        setattr(*TRICKS[without])
+    model, y = jaxbnp.DensityAR(), jaxbnp.datasets.faithful()["waiting"]
     thin = model.schedule("auto", len(y) - 1)[1]  # given, so that every run has one round
     seconds = []
     for seed in range(2):
         began = time.process_time()
-        jaxbnp.fit(model, y, thin=thin, seed=seed, **SIZES[name])
+        jaxbnp.fit(model, y, thin=thin, seed=seed)
         seconds.append(time.process_time() - began)
     return seconds
 
 
-def runs(count, name, without=None):
+def runs(count, without=None):
     """The second process finds what the first left in the cache."""
     with tempfile.TemporaryDirectory() as folder:
-        return [call(two_fits, name, without, cache=folder) for _ in range(count)]
+        return [call(two_fits, without, cache=folder) for _ in range(count)]
 
 
 def main(options):
-    usual, rows = {}, []
-    for trick, (name, _) in TRICKS.items():
-        if name not in options.models:
-            continue
+    usual, rows = runs(2), []
+    for trick in TRICKS:
         count = 2 if trick == STORE else 1
-        if name not in usual:
-            usual[name] = runs(count, name)
-        pairs = zip(usual[name][count - 1], runs(count, name, trick)[-1], strict=True)
+        pairs = zip(usual[count - 1], runs(count, trick)[-1], strict=True)
         first, later = (f"{off:.1f} / {on:.1f} = {off / on:.2f}" for on, off in pairs)
-        rows.append({"Trick": trick, "Model": name, "First fit": first, "Later fit": later})
+        rows.append({"Trick": trick, "First fit": first, "Later fit": later})
     print_table("CPU seconds without a trick, over those with it", rows)

@@ -1,7 +1,5 @@
 """Draws from the prior, in the form of a run, so that whatever serves a posterior serves them."""
 
-import functools
-
 import jax
 import numpy as np
 from jaxtyping import Array, Int, PRNGKeyArray
@@ -9,6 +7,7 @@ from jaxtyping import Array, Int, PRNGKeyArray
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Info, Params
 from jaxbnp.models.base import Model
+from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.keys import make_key
 from jaxbnp.numerics.platform import in_float64
 from jaxbnp.problem import Problem
@@ -24,7 +23,7 @@ def prior_run(problem: Problem, draws: int, seed: int) -> Run:
     return Run(params, stats, None, Timing(0.0, 0.0, 0.0))  # type: ignore[arg-type]
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
+@bounded_jit(static=2)
 def _draw(model: Model, draws: int, data: Data, seed: Int[Array, ""]) -> tuple[Params, Info]:
     def one(key: PRNGKeyArray) -> tuple[Params, Info]:
         prior_key, allocation_key = jax.random.split(key)

@@ -1,7 +1,7 @@
 """Random keys that compile quickly.
 
 A sweep makes dozens of small draws. On the CPU each use of JAX's default generator compiles to a
-loop of its own, which doubles the time to compile and to run them. These keys use SplitMix64
+loop of its own, which is slow to compile and to run. These keys use SplitMix64
 (Steele, Lea and Flood 2014), a counter-based hash that fuses into its consumer. They work with
 `jax.random`, except `poisson`, and need 64-bit mode.
 """
