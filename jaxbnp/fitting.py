@@ -62,7 +62,7 @@ def fit(
         y: A list, a NumPy or JAX array, or a pandas or Polars series. NaN is a gap.
         exog: Covariates, a row for each value of y. Row t must be known before y[t] is.
         chains: Independent chains, from dispersed starts.
-        draws: Kept draws for each chain. None is 1,000, or 32,000 in all if that is fewer.
+        draws: Kept draws for each chain. None is 1,000, but over 1,000 chains share 32,000.
         warmup: Sweeps that tune the kernels and are discarded. None is the model's default.
         thin: Sweeps for each kept draw. None starts from the model's default, and doubles it until
             the chains converge or the budget is spent.

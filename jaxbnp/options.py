@@ -24,7 +24,7 @@ from jaxbnp.storage.records import Settings
 
 MOST_DRAWS = 1_000_000  # over all chains
 _MOST_CHAINS = 4096
-_SHARED_DRAWS = 32_000  # by default, many chains keep this many between them
+_SHARED_DRAWS = 32_000  # by default, over all chains that are too many to keep 1,000 each
 _MOST_BYTES = 8e9
 _USUAL_DRAWS = 10_000  # up to here the memory is not worth a trace to measure
 _MOST_SWEEPS = 10**9  # a chain; each sweep's key comes from its 32-bit number
@@ -76,7 +76,7 @@ class Options:
         name = self.sampler if isinstance(self.sampler, str) else "auto"
         warmup, thin = model.schedule(name, int(data.mask.sum()))
         chains = check_count("chains", self.chains, 1, _MOST_CHAINS)
-        draws = _or(self.draws, min(1000, _SHARED_DRAWS // chains))
+        draws = _or(self.draws, 1000 if 1000 * chains <= MOST_DRAWS else _SHARED_DRAWS // chains)
         draws = check_count("draws", draws, 1, MOST_DRAWS // chains)
         warmup = check_count("warmup", _or(self.warmup, warmup), 0, _MOST_SWEEPS)
         thin = check_count("thin", _or(self.thin, thin), 1, _MOST_SWEEPS // draws)

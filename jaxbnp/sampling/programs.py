@@ -27,7 +27,8 @@ from jaxbnp.sampling.layout import Layout
 from jaxbnp.sampling.starts import STARTS, start
 
 CHUNK = 50  # the most draws that one call keeps on the CPU
-MOST_SAMPLERS = 12  # kept in memory; each holds a thousand or more memory mappings
+# Kept in memory: enough for one `auto`. Each holds a thousand or more memory mappings.
+MOST_SAMPLERS = 18
 
 _Count = Int[Array, ""]
 _WIDTH = "width"  # the name of the axis that `vmap` adds
