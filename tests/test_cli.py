@@ -132,7 +132,9 @@ def test_a_fit_that_cannot_be_saved_is_kept_elsewhere(run, folder, monkeypatch, 
             raise OSError("No space left on device")
         Path(path).write_text("the fit")
 
-    result = mock.Mock(save=save, summary=lambda: pd.DataFrame({"the summary": [1]}))
+    result = mock.Mock(
+        save=save, explanation="", summary=lambda: pd.DataFrame({"the summary": [1]})
+    )
     auto = mock.Mock(return_value=result)
     monkeypatch.setitem(vars(jaxbnp), "auto", auto)
     monkeypatch.setattr("tempfile.tempdir", str(folder / temporary))

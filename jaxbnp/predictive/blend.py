@@ -95,7 +95,9 @@ class Blend(Distribution):
         return list(map(np.hstack, zip(*(part.arrays for part in self._parts), strict=True)))
 
     def _component_moments(self) -> tuple[_Fields, _Fields]:
-        cap = np.log(max(float(self.quantile(_MOMENT_CAP)), self.transform.smallest))
+        rough = self.sketch(fine=False)
+        top = np.interp(_MOMENT_CAP, rough.cdf(rough.grid), rough.grid)
+        cap = np.log(max(top, self.transform.smallest))
         parts = (own.transform.moments(own.arrays[1], own.arrays[2], cap) for own in self._parts)
         means, variances = map(np.hstack, zip(*parts, strict=True))
         return means, variances

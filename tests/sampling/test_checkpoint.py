@@ -109,7 +109,7 @@ def test_another_run_is_refused_and_the_file_is_kept(change, tmp_path):
     jaxbnp.fit(**call)
     before = (tmp_path / "run").read_bytes()
     with pytest.raises(
-        InputError, match=rf"differs in: (observation or )?{next(iter(change))}[.,]"
+        InputError, match=rf"differs in: (structure, observation or )?{next(iter(change))}[.,]"
     ):
         jaxbnp.fit(**call | change)
     assert (tmp_path / "run").read_bytes() == before

@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 
 import jaxbnp
+from jaxbnp.evaluation.survey import Survey
 from tests.kernels.test_general import Line
 from tests.known import autoregression
 
@@ -136,7 +137,8 @@ def test_executors_that_cannot_work_are_refused():
 
 
 def test_auto_on_an_executor(monkeypatch):
-    monkeypatch.setattr("jaxbnp.evaluation.automatic.candidates", lambda series: [Line()])
+    monkeypatch.setattr("jaxbnp.evaluation.search.candidates", lambda series: [Line()])
+    monkeypatch.setattr("jaxbnp.evaluation.automatic.survey", lambda *_, **__: Survey([], True, []))
     with ThreadPoolExecutor(2) as pool:
         stack = jaxbnp.auto(SERIES["s0"], max_lags=1, executor=pool)
     assert stack.posterior.equals(jaxbnp.auto(SERIES["s0"], max_lags=1).posterior)

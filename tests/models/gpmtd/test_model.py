@@ -92,7 +92,7 @@ def test_record_of_a_long_series_is_small_and_close_to_the_exact_functions():
     @jax.jit
     def both(params):
         record = model.record(params, data)
-        return record, model.mixture(record, data.x), model._at_rows(params, data).means
+        return record, model.mixture(record, data.x), model.at_rows(params, data).means
 
     record, kept, exact = jax.device_get(both(params))
     assert sum(value.nbytes for value in record.values()) < 2500

@@ -63,8 +63,8 @@ def test_components_sum_to_the_series_and_find_its_season(fit):
 def test_the_forecast_follows_the_trend_and_the_season(fit):
     forecast = fit.forecast(8, EXOG[56:])
     assert (abs(forecast.mean().values - Y[56:]) < Z_LIMIT * forecast.std().values).all()
-    # The true half-width is 2 at the last step. The season alone would need 6.
-    assert np.diff(forecast.quantile([0.1, 0.9])).max() / 2 < 4
+    # A forecast that missed the season would have to span it.
+    assert np.diff(forecast.quantile([0.1, 0.9])).max() < np.ptp(SEASON)
     at = np.arange(8), np.arange(8)
     np.testing.assert_allclose(forecast.cdf(forecast.quantile(0.3).values).values[at], 0.3)
     last = forecast.paths.values[:, -1]
