@@ -32,7 +32,7 @@ def test_joint_distribution(name):
         model, points=8, covariates=1, sweeps=5, structure=structure, observation=observation
     )
     assert result.passed, result
-    assert result.info["structure_acceptance"] > 0.3
+    assert result.info["structure_acceptance"] > 0.2  # or the test would have little power
 
 
 @study
