@@ -38,6 +38,8 @@ def competition(fresh):
         others, counts = groups.drop(NAMES), groups[NAMES].value_counts().sort_index() // 2
         drawn = (rng.choice(others.index[others == g], n, False) for g, n in counts.items())
         names = [name for own in drawn for name in own]
+        rest = others[others.isin(counts.index)].drop(names)  # for the halves that round down
+        names += list(rng.choice(rest.index, len(NAMES) // 2 - len(names), False))
     for name in names:
         own = every[name]
         yield name, groups[name], dated(own.x, own.period), np.asarray(own.xx, float), None
