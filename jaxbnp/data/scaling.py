@@ -9,6 +9,7 @@ from jaxbnp.data.design import Transitions
 
 # Under a default prior, an input further than this many spreads from its center counts as this far.
 _INPUT_LIMIT = 10.0
+_MARGIN = 0.25  # spreads beyond the data
 # No noise is taken to be smaller than this share of a linear autoregression's.
 _LEAST_NOISE = 1e-3
 
@@ -16,7 +17,8 @@ _LEAST_NOISE = 1e-3
 class Scaling(NamedTuple):
     """u = (x - x_center) / x_scale and z = (y - y_center - trend · u) / y_scale.
 
-    A model relates z to u, with u cut to ±limit. The methods take NumPy and JAX arrays alike.
+    A model relates z to u, with u cut to ±limit, or to how far `limit` lets each input go down and
+    up. The methods take NumPy and JAX arrays alike.
     """
 
     x_center: Float[np.ndarray, " inputs"]
@@ -24,10 +26,22 @@ class Scaling(NamedTuple):
     y_center: Float[np.ndarray, ""]
     y_scale: Float[np.ndarray, ""]
     trend: Float[np.ndarray, " inputs"]
-    limit: Float[np.ndarray, ""]
+    limit: Float[np.ndarray, "*ends_and_inputs"]
 
     def inputs(self, x: Float[Any, "points inputs"]) -> Float[Any, "points inputs"]:
-        return self._standardise(x).clip(-self.limit, self.limit)
+        down, up = self.limit[:, None] if self.limit.ndim else (self.limit, self.limit)
+        return self._standardise(x).clip(-down, up)
+
+    def within(self, series: Transitions) -> "Scaling":
+        """With the inputs cut just beyond their range in the series: a prior on stability.
+
+        No fitted transition changes. Further out a path keeps the model's last departure from the
+        linear autoregression, so it is stable if that is, whatever the slope of any component.
+        """
+        u, lags = self._standardise(series.x), len(series.lags)
+        reach = np.stack([-u.min(axis=0), u.max(axis=0)])
+        reach[:, :lags] = reach[:, :lags].max(axis=1, keepdims=True, initial=0)
+        return self._replace(limit=np.minimum(reach + _MARGIN, self.limit))
 
     def baseline(self, x: Float[Any, "points inputs"]) -> Float[Any, " points"]:
         """The value of y at which z is zero."""

@@ -14,7 +14,7 @@ from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Block, Clock, Info, Params, State, updated
 from jaxbnp.kernels.tuning import select, start_step, step_size, tune_step
 from jaxbnp.numerics.fused import fused_if_plain
-from jaxbnp.numerics.variates import invert_lower
+from jaxbnp.numerics.triangular import invert_lower
 
 Force = Callable[[PyTree], PyTree]
 _Matrix = Float[Array, "coordinates coordinates"]
@@ -140,8 +140,14 @@ def _move(
     momentum = metric.sample_momentum(momentum_key, start)
 
     def travel() -> tuple[Any, Any]:
-        first = integrators.IntegratorState(start, momentum, guide(start), gradient(start))
-        return first, trajectory.static_integration(leapfrog)(first, size, steps)
+        """A first step of no length finds the gradient at the start, so that it compiles once."""
+
+        def step(number: Array, ends: tuple[Any, Any]) -> tuple[Any, Any]:
+            last = leapfrog(ends[1], jnp.where(number > 0, size, 0))
+            return select(number > 0, ends[0], last), last
+
+        first = integrators.IntegratorState(start, momentum, guide(start), jnp.zeros_like(start))
+        return jax.lax.fori_loop(0, steps + 1, step, (first, first))
 
     first, last = fused_if_plain(travel)
     # One loop for both ends, so that the density compiles once.

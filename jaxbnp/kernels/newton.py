@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxbnp.numerics.variates import invert_lower, open_uniform
+from jaxbnp.numerics.triangular import cholesky, invert_lower
+from jaxbnp.numerics.variates import open_uniform
 
 
 class Quadratic(NamedTuple):
@@ -50,7 +51,7 @@ def newton_step(
 
 def _factor(local: Quadratic) -> tuple[Array, Array, Array, Array]:
     """For curvature = R'R: R, R'⁻¹ gradient, R'⁻¹ and log det R."""
-    lower = jnp.linalg.cholesky(local.curvature)
+    lower = jax.vmap(cholesky)(local.curvature)
     inverse = jax.vmap(invert_lower)(lower)
     log_det = jnp.log(jnp.diagonal(lower, axis1=1, axis2=2)).sum(1)
     return lower.mT, (inverse * local.gradient[:, None]).sum(2), inverse, log_det

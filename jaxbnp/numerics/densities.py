@@ -23,3 +23,9 @@ def gamma_logpdf(x: _Values, shape: _Values, rate: _Values) -> Float[Array, "*sh
 def inverse_gamma_logpdf(x: _Values, shape: _Values, scale: _Values) -> Float[Array, "*shape"]:
     scaled = jnp.divide(scale, x)
     return jnp.log(scaled) * shape - scaled - jnp.log(x) - gammaln(shape)
+
+
+def log_beta(a: _Values, b: _Values) -> Float[Array, "*shape"]:
+    """It compiles to a fraction of the code of JAX's `betaln`."""
+    first, second, both = gammaln(jnp.stack(jnp.broadcast_arrays(a, b, jnp.add(a, b))))
+    return first + second - both

@@ -15,8 +15,8 @@ from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 _PLAIN = """
 abs add add_any and argmax bitcast_convert_type broadcast_in_dim clamp concatenate cond
 convert_element_type copy cos cosh custom_jvp_call div dot_general dynamic_slice
-dynamic_update_slice eq erf_inv exp expm1 floor gather ge gt integer_pow iota is_finite jit le log
-log1p logistic lt max min mul ne neg not or pad platform_index pow random_bits random_fold_in
+dynamic_update_slice eq erf erf_inv exp expm1 floor gather ge gt integer_pow iota is_finite jit le
+log log1p logistic lt max min mul ne neg not or pad platform_index pow random_bits random_fold_in
 random_split reduce_max reduce_or reduce_prod reduce_sum reshape rsqrt scan select_n shift_left
 shift_right_arithmetic shift_right_logical sign sinh slice split sqrt square squeeze stack
 stop_gradient sub tanh transpose unstack while xla_metadata_value

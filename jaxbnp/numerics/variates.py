@@ -76,7 +76,3 @@ def normal_from_precision(
     noise = jax.random.normal(key, shift.shape, shift.dtype)
     whitened = solve_triangular(root, shift[..., None], lower=True) + noise[..., None]
     return solve_triangular(root, whitened, lower=True, trans="T")[..., 0]
-
-
-def invert_lower(lower: Float[Array, "d d"]) -> Float[Array, "d d"]:
-    return solve_triangular(lower, jnp.eye(len(lower), dtype=lower.dtype), lower=True)

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from jaxbnp.numerics.variates import gamma, invert_lower
+from jaxbnp.numerics.triangular import cholesky, invert_lower
+from jaxbnp.numerics.variates import gamma
 
 _Matrix = Float[Array, "d d"]
 _Scalar = Float[ArrayLike, ""]
@@ -28,7 +29,7 @@ def bartlett(key: PRNGKeyArray, df: _Scalar, size: int) -> _Matrix:
 
 def wishart(key: PRNGKeyArray, df: _Scalar, rate: _Matrix) -> _Matrix:
     factor = bartlett(key, df, rate.shape[0])
-    root = invert_lower(jnp.linalg.cholesky(rate)).T @ factor
+    root = invert_lower(cholesky(rate)).T @ factor
     return root @ root.T
 
 
@@ -45,7 +46,7 @@ def normal_rows(
 ) -> Float[Array, "rows d"]:
     """Independent draws from N(mean, precision⁻¹)."""
     noise = jax.random.normal(key, (mean.shape[0], rows), mean.dtype)
-    return mean[None] + noise.T @ invert_lower(jnp.linalg.cholesky(precision))
+    return mean[None] + noise.T @ invert_lower(cholesky(precision))
 
 
 def normal_rows_logpdf(deviations: Float[Array, "rows d"], precision: _Matrix) -> Float[Array, ""]:

@@ -1,6 +1,7 @@
 """The two compiled programs of a run: one starts chains and one advances them.
 
-Seeds, lengths of warm-up and thinning are arguments, so that only new shapes compile anew.
+Seeds, the numbers in a prior, and the lengths of warm-up and thinning are arguments, so that only
+new shapes compile anew.
 """
 
 import functools
@@ -18,6 +19,7 @@ from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 from jaxbnp.data.design import Data
 from jaxbnp.errors import InputError
 from jaxbnp.kernels.base import Clock, Info, Kernel, Params, State
+from jaxbnp.models import blanks
 from jaxbnp.models.base import Model
 from jaxbnp.models.layers.base import adopted
 from jaxbnp.numerics import platform
@@ -43,6 +45,12 @@ class Programs(NamedTuple):
     state: State  # its shapes
     everywhere: Any  # where the data goes
     rows: int  # the most draws that one call keeps
+    numbers: tuple[float, ...] = ()  # of the prior
+
+    def placed(self, data: Data) -> tuple[Data, tuple]:
+        """The argument `data` of both programs."""
+        with jax.enable_x64(True):
+            return jax.device_put((data, self.numbers), self.everywhere)
 
 
 def resolve(model: Model, sampler: str | Kernel) -> Kernel:
@@ -58,15 +66,22 @@ def _kernel(model: Model, sampler: str | Kernel) -> Kernel:
     return model.sweep(sampler) if isinstance(sampler, str) else adopted(model, sampler)
 
 
-def compiled(model: Model, sampler: str | Kernel, data: Data, layout: Layout) -> Programs:
-    leaves, structure = jax.tree.flatten(data)
-    shapes = tuple(jax.ShapeDtypeStruct(np.shape(leaf), leaf.dtype) for leaf in leaves)
-    name = sampler if isinstance(sampler, str) else None
-    key = model, resolve(model, sampler), name, structure, shapes, *layout[1:]
+def compiled(
+    model: Model, sampler: str | Kernel, data: Data, layout: Layout, stacked: bool = False
+) -> Programs:
+    """With `stacked`, each chain has data of its own, shaped like these."""
+    kernel, numbers = resolve(model, sampler), tuple[float, ...]()
+    if named := isinstance(sampler, str):  # a user's kernel holds the model, numbers and all
+        model, numbers = blanks.blank(model), blanks.numbers(model)
+    front = (len(layout.groups[0]),) * stacked
+    shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(front + np.shape(a), a.dtype), data)
+    number = jax.ShapeDtypeStruct((), np.float64, weak_type=True)  # so that float32 stays so
+    leaves, structure = jax.tree.flatten((shapes, (number,) * len(numbers)))
+    key = model, sampler if named else kernel, structure, tuple(leaves), *layout[1:], stacked
     with _LOOKING_UP:
         lock = _lock_for(key)
     with lock:  # threads that want the same programs wait for the first to build them
-        return _compile(*key)
+        return _compile(*key)._replace(numbers=numbers)
 
 
 @functools.lru_cache(maxsize=64)
@@ -82,49 +97,62 @@ def sweep_once(kernel: Kernel, key: PRNGKeyArray, state: State, data: Data) -> t
 
 
 def batched(
-    model: Model, kernel: Kernel, width: int, mesh: Mesh | None = None, suffix: str = ""
+    model: Model,
+    sampler: str | Kernel,
+    width: int,
+    mesh: Mesh | None = None,
+    stacked: bool = False,
+    suffix: str = "",
 ) -> tuple[Any, Any]:
     """The two programs before they compile, for `width` chains on each device of `mesh`."""
 
-    def begin(chain: _Count, seed: _Count, data: Data, warmup: _Count) -> State:
-        return start(model, kernel, _chain_keys(seed, chain % STARTS)[0], data, warmup)
+    def posed(data: Data, numbers: tuple) -> tuple[Model, Kernel, Data]:
+        own = blanks.filled_in(model, numbers) if numbers else model
+        return own, own.sweep(sampler) if isinstance(sampler, str) else sampler, data
 
-    def advance(chain: _Count, state: State, seed: _Count, *rest: Any) -> tuple:
+    def begin(chain: _Count, seed: _Count, data: tuple, warmup: _Count) -> State:
+        return start(*posed(*data), _chain_keys(seed, chain % STARTS)[0], warmup)
+
+    def advance(chain: _Count, state: State, seed: _Count, data: tuple, *counts: _Count) -> tuple:
         if width > 1:
             # All have the same clock. Given one each, a `cond` on it would run every branch.
             state = state._replace(clock=jax.lax.pmax(state.clock, _WIDTH))
-        return _advance(model, kernel, _chain_keys(seed, chain)[1], state, *rest)
+        return _advance(*posed(*data), _chain_keys(seed, chain)[1], state, *counts)
 
     begin.__name__ += suffix
     advance.__name__ += suffix
-    return _across(begin, 1, width, mesh), _across(advance, 2, width, mesh)
+    return (
+        _across(begin, (True, False, (stacked, False), False), width, mesh),
+        _across(advance, (True, True, False, (stacked, False), False, False), width, mesh),
+    )
 
 
 @functools.lru_cache(maxsize=MOST_SAMPLERS)
 def _compile(
     model: Model,
-    kernel: Kernel,
-    name: str | None,
+    sampler: str | Kernel,
     structure: Any,
     shapes: tuple,
     devices: tuple,
     width: int,
     on_cpu: bool,
+    stacked: bool,
 ) -> Programs:
     mesh = Mesh(np.array(devices), ("chains",)) if len(devices) > 1 else None
     data = jax.tree.unflatten(structure, shapes)
 
     def build(suffix: str) -> cache.Built:
-        return _build(*batched(model, kernel, width, mesh, suffix), data, devices, width)
+        return _build(*batched(model, sampler, width, mesh, stacked, suffix), data, devices, width)
 
     with compiler.tracing(devices[0]):
         if mesh is not None:
-            return Programs(*build(""), NamedSharding(mesh, PartitionSpec()), _rows())
-        about = model, name or kernel, str(structure), str(shapes), width, on_cpu
+            everywhere = None if stacked else NamedSharding(mesh, PartitionSpec())
+            return Programs(*build(""), everywhere, _rows())
+        about = model, sampler, str(structure), str(shapes), width, on_cpu
         return Programs(*cache.kept(build, about, devices[0]), devices[0], _rows())
 
 
-def _build(begin: Any, advance: Any, data: Data, devices: tuple, width: int) -> cache.Built:
+def _build(begin: Any, advance: Any, data: tuple, devices: tuple, width: int) -> cache.Built:
     count = jax.ShapeDtypeStruct((), np.int64)
     chains = jax.ShapeDtypeStruct((len(devices) * width,), np.int64)
     # The first program compiles while the second is traced.
@@ -145,35 +173,34 @@ def _chain_keys(seed: _Count, chain: _Count) -> PRNGKeyArray:
     return jax.random.split(jax.random.fold_in(make_key(seed), chain))
 
 
-def _across(function: Callable[..., PyTree], mapped: int, width: int, mesh: Mesh | None) -> Any:
-    """Map the first arguments over chains. A lone chain avoids `vmap`, which slows loops."""
+def _across(function: Callable[..., PyTree], mapped: tuple, width: int, mesh: Mesh | None) -> Any:
+    """Map the marked arguments over chains. A lone chain avoids `vmap`, which slows loops."""
+
+    def first(marked: bool, part: PyTree) -> PyTree:
+        return jax.tree.map(lambda a: a[0], part) if marked else part
 
     @functools.wraps(function)
     def on_device(*args: Any) -> PyTree:
-        own, shared = args[:mapped], args[mapped:]
         if width > 1:
-            return jax.vmap(lambda *own: function(*own, *shared), axis_name=_WIDTH)(*own)
-        result = function(*jax.tree.map(lambda a: a[0], own), *shared)
+            axes = jax.tree.map(lambda marked: 0 if marked else None, mapped)
+            return jax.vmap(function, axes, axis_name=_WIDTH)(*args)
+        result = function(*jax.tree.map(first, mapped, args))
         return jax.tree.map(lambda a: jnp.asarray(a)[None], result)
 
     if mesh is None:
         return jax.jit(on_device)
     split = PartitionSpec("chains")
-
-    def on_mesh(*args: Any) -> PyTree:
-        specs = (split,) * mapped + (PartitionSpec(),) * (len(args) - mapped)
-        each = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
-        return each(*args)
-
-    return jax.jit(on_mesh, out_shardings=NamedSharding(mesh, split))
+    specs = jax.tree.map(lambda marked: split if marked else PartitionSpec(), mapped)
+    each = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
+    return jax.jit(each, out_shardings=NamedSharding(mesh, split))
 
 
 def _advance(
     model: Model,
     kernel: Kernel,
+    data: Data,
     key: PRNGKeyArray,
     state: State,
-    data: Data,
     draws: _Count,
     thin: _Count,
 ) -> tuple[State, Params, Info]:

@@ -56,7 +56,7 @@ class Run(NamedTuple):
 def run_chains(
     model: Model,
     sampler: str | Kernel,
-    data: Data,
+    data: Data | list[Data],
     *,
     chains: int = 4,
     draws: int = 1000,
@@ -74,20 +74,29 @@ def run_chains(
     """Make `warmup` sweeps and then keep `draws` draws a chain, from new starts.
 
     `state` carries a run on instead, and `params` only replaces the starting parameters.
-    `width` overrides how many chains share a `vmap` on each device.
+    `width` overrides how many chains share a `vmap` on each device. Each of a list of `data` of one
+    shape gets its own `chains`, and the run has them all, one series after another.
     """
-    layout, stop, lock = Layout.choose(chains, width, device), threading.Event(), threading.Lock()
-    groups, saving = layout.groups, 0.0
+    series = data if isinstance(data, list) else [data]
+    layout, stop = Layout.choose(chains * len(series), width, device), threading.Event()
+    groups, saving, lock = layout.groups, 0.0, threading.Lock()
+    stacked = len(series) > 1 and len(groups[0]) > 1
     total = np.size(groups) * (warmup + draws * thin)
     with (
         checkpoint or contextlib.nullcontext(),
         progress_bar(total, progress, "compiling", " sweeps") as bar,
     ):
         began = time.perf_counter()
-        programs = compiled(model, sampler, data, layout)
+        programs = compiled(model, sampler, series[0], layout, stacked)
         ready = time.perf_counter()
-        with jax.enable_x64(True):
-            data = jax.device_put(data, programs.everywhere)
+
+        def inputs(group: np.ndarray) -> tuple[np.ndarray, tuple]:
+            """The chains' numbers within their series, and their data on the device."""
+            own = [series[min(number // chains, len(series) - 1)] for number in group]
+            data = jax.tree.map(lambda *leaves: np.stack(leaves), *own) if stacked else own[0]
+            return group % chains, programs.placed(data)
+
+        given = {group[0]: inputs(group) for group in groups}
 
         def count(group: np.ndarray, sweeps: int) -> None:
             with lock:
@@ -104,9 +113,10 @@ def run_chains(
             """
             nonlocal saving
             parts, size = [], min(max(kept, 1), programs.rows)
+            numbers, data = given[group[0]]
             for _ in range(max(kept // size, 1)):  # these calls queue up on the device
                 counts = np.int64(size), np.int64(sweeps)
-                own, *rows = programs.advance(group, own, np.int64(seed), data, *counts)
+                own, *rows = programs.advance(numbers, own, np.int64(seed), data, *counts)
                 parts.append(tuple(rows))
             jax.block_until_ready(own.clock)
             chunk = None
@@ -128,7 +138,8 @@ def run_chains(
             elif state is not None:
                 own = _restore(layout.rows(state, group), programs.state)
             else:
-                own = programs.start(group, np.int64(seed), data, np.int64(warmup))
+                numbers, data = given[group[0]]
+                own = programs.start(numbers, np.int64(seed), data, np.int64(warmup))
                 own = own._replace(params=own.params | layout.rows(params or {}, group))
             for sweeps in _sizes(warmup - done, warmup, stop, seconds):
                 own = advance(group, own, 0, sweeps)[0]

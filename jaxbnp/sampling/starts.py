@@ -18,7 +18,7 @@ _LEARNING_RATE = 0.05
 
 
 def start(
-    model: Model, kernel: Kernel, key: PRNGKeyArray, data: Data, warmup: Int[Array, ""]
+    model: Model, kernel: Kernel, data: Data, key: PRNGKeyArray, warmup: Int[Array, ""]
 ) -> State:
     params = model.initial(key, data)
     if (block := model.start_block()) is not None:

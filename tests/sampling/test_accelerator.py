@@ -78,7 +78,7 @@ def test_only_kept_draws_and_the_last_state_leave_the_device(monkeypatch):
 
 
 def lowered_for_cuda(model, kernel, data):
-    chains, one = np.arange(4), np.int64(1)
+    chains, one, data = np.arange(4), np.int64(1), (data, ())
     with compiler.tracing():
         begin, advance = programs.batched(model, kernel, width=4)
         first = begin.trace(chains, one, data, one)

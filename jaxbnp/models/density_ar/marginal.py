@@ -91,7 +91,7 @@ def _following(form: Form, like: Array) -> Float[Array, " components-1"]:
 def _log_prior(form: Form, position: Position) -> Float[Array, ""]:
     shape, scale_shape, _ = form.variance_priors(position["scale"])
     fixed = (1 - _following(form, shape)) * position["concentration"]
-    rate = np.log(form.prior.concentration[1]).item()
+    rate = jnp.log(form.prior.concentration[1])
     position = position | {"sticks": position["sticks"] + fixed - rate}
     shapes: dict[str, float | Array] = {
         "concentration": form.prior.concentration[0],

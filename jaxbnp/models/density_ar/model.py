@@ -24,6 +24,7 @@ from jaxbnp.kernels.allocations import counts
 from jaxbnp.kernels.base import Block, Kernel, Params, Sweep, gibbs
 from jaxbnp.kernels.hamiltonian import Hamiltonian
 from jaxbnp.models.base import Draws, Model, Variable, check_prior
+from jaxbnp.models.blanks import blank
 from jaxbnp.models.density_ar import conditionals, density, marginal
 from jaxbnp.models.density_ar.gates import GateSteps
 from jaxbnp.models.density_ar.prior import DensityARPrior, Form, log_prior, sample_prior, widened
@@ -132,7 +133,9 @@ class DensityAR(Model):
         if self._prior.units == "range":
             low, high = series.values.min(), series.values.max()
             return common_scaling(series, (low + high) / 2, (high - low) / 4), {"noise_floor": 0.0}
-        scaling = robust_scaling(series) if self.stationary else residual_scaling(series)
+        scaling = (
+            robust_scaling(series) if self.stationary else residual_scaling(series).within(series)
+        )
         return scaling, {"noise_floor": noise_floor(series, scaling)}
 
     def initial(self, key: PRNGKeyArray, data: Data) -> Params:
@@ -168,7 +171,7 @@ class DensityAR(Model):
         return super().record(params, data) | {"n_components": occupied.sum()}
 
     def describe(self, draws: Draws, scaling: Scaling) -> dict[str, Variable]:
-        form = self._form_for(len(scaling.x_scale))
+        form = blank(self)._form_for(len(scaling.x_scale))  # type: ignore[attr-defined]
         weights, parts = jax.device_get(_components_of(form, draws))
         x_scale, y_scale = scaling.x_scale, scaling.y_scale
         level = scaling.y_center + parts.gate_mean @ scaling.trend + y_scale * parts.level

@@ -112,11 +112,16 @@ class Form:
         """For each column, its shape, and the shape and rate of its scale."""
         shape, scale_shape, scale_rate = self._columns(self.variances, like)
         rank = np.pad(np.arange(1, self.lags + 1), (0, len(shape) - self.lags), constant_values=1)
-        return shape, scale_shape, scale_rate / jnp.asarray(rank**self.prior.lag_decay, like.dtype)
+        return (
+            shape,
+            scale_shape,
+            scale_rate / jnp.asarray(rank, like.dtype) ** self.prior.lag_decay,
+        )
 
     def _columns(self, widths: dict[str, int], like: Array) -> tuple[Array, ...]:
-        table = np.repeat([getattr(self.prior, name) for name in widths], [*widths.values()], 0)
-        return tuple(jnp.asarray(column, like.dtype) for column in table.T)
+        kinds = [jnp.asarray(columns_named(widths, name), like.dtype) for name in widths]
+        rows = zip(*(getattr(self.prior, name) for name in widths), strict=True)
+        return tuple(sum(map(jnp.multiply, kinds, row)) for row in rows)  # type: ignore[misc]
 
 
 def split(widths: dict[str, int], columns: Float[Array, "*rows columns"]) -> Params:

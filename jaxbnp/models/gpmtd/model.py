@@ -92,13 +92,13 @@ class GPMTD(Model):
 
     def log_prior(self, params: Params, data: Data) -> Float[Array, ""]:
         prior, scales = self._prior, gp.read_scales(params, data)
-        slopes = normal_logpdf(params["slope"], 0.0, prior.slope_var) if prior.slope_var else 0.0
+        slopes = normal_logpdf(params["slope"], 0.0, prior.slope_var)
         return (
             priors.log_hierarchy(prior, params)
             + priors.log_scale_prior(prior, scales, params, data).sum()
             - scales.sum()  # from the logs to the scales themselves
             + normal_logpdf(params["level"], data.constants["level_mean"], prior.level_var).sum()
-            + jnp.sum(slopes)
+            + jnp.where(prior.slope_var > 0, slopes, 0.0).sum()
             + normal_logpdf(params["innovations"], 0.0, 1.0).sum()
             + self._sticks(data.x.shape[1]).log_prior(params["log_leftover"])
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import betaln, gammaln
+from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxbnp.data.design import Data
@@ -14,7 +14,7 @@ from jaxbnp.kernels.allocations import counts
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.base import check_positive
 from jaxbnp.models.gpmtd.gp import Scales, read_scales, write_scales
-from jaxbnp.numerics.densities import gamma_logpdf
+from jaxbnp.numerics.densities import gamma_logpdf, log_beta
 from jaxbnp.numerics.variates import categorical, gamma, log_gamma
 
 _Each = Float[Array, " components"]
@@ -115,8 +115,8 @@ def log_scale_prior(prior: GPMTDPrior, scales: Scales, params: Params, data: Dat
     noise = _log_inverse_gamma(relative, shape)
     varies = jnp.arange(len(scales)) > 0
     if (c := prior.noise_scale_shape) is not None:
-        ratio = relative + np.log(c)  # the log of a beta prime variable
-        mixed = c * ratio - (shape + c) * jax.nn.softplus(ratio) - betaln(c, prior.noise_var[0])
+        ratio = relative + jnp.log(c)  # the log of a beta prime variable
+        mixed = c * ratio - (shape + c) * jax.nn.softplus(ratio) - log_beta(c, prior.noise_var[0])
         noise = jnp.where(varies, mixed, noise)
     shared = _log_shared(_shared(prior, scales, data), params["dof"], params["center"])
     return noise + jnp.where(varies, shared.sum(axis=1), 0.0)
@@ -127,8 +127,8 @@ def sample_scales(prior: GPMTDPrior, key: PRNGKeyArray, params: Params, data: Da
     shape, scale = noise_prior(prior, data)
     varies, half = jnp.arange(len(shape)) > 0, params["dof"] / 2
     c = prior.noise_scale_shape
-    draws = log_gamma(key, jnp.stack(jnp.broadcast_arrays(shape, *half, c or 1.0)))
-    noise = jnp.log(scale) - draws[0] + (varies * (draws[3] - np.log(c)) if c else 0.0)
+    draws = log_gamma(key, jnp.stack(jnp.broadcast_arrays(shape, *half, 1.0 if c is None else c)))
+    noise = jnp.log(scale) - draws[0] + (0.0 if c is None else varies * (draws[3] - jnp.log(c)))
     signal, length = jnp.log(half * params["center"])[:, None] - draws[1:3]
     signal = signal + _signal_unit(prior, noise, data)
     return jnp.stack([noise, signal * varies, length * varies], axis=1)

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln, logsumexp
+from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
-from scipy.special import betaln
 
 from jaxbnp.kernels import sticks
 from jaxbnp.models.gpmtd.prior import GPMTDPrior
+from jaxbnp.numerics.densities import log_beta
 from jaxbnp.numerics.variates import categorical
 
 _Each = Float[Array, " components"]
 _Sticks = Float[Array, " components-1"]
-_Table = Float[np.ndarray, "components-1 branches"]
+_Table = Float[Array, "components-1 branches"]
 
 
 @dataclass(frozen=True)
@@ -35,18 +35,19 @@ class StickMixture:
     def of(cls, prior: GPMTDPrior, lags: int, inputs: int) -> "StickMixture":
         order = np.r_[0, lags + 1 : inputs + 1, 1 : lags + 1]
         if prior.dirichlet is not None:
-            ones, later = np.ones((inputs, 1)), np.arange(inputs, 0, -1)[:, None]
+            ones, later = jnp.ones((inputs, 1)), np.arange(inputs, 0, -1)[:, None]
             return cls(ones, prior.dirichlet * ones, prior.dirichlet * later, order)
-        (low, high), sharp = prior.spikes, prior.sharpness
-        rows = [(low, 1 - low - high, high), (1, prior.slab[0], sharp), (sharp, prior.slab[1], 1)]
-        chance, a, b = (np.tile(np.array(row, float), (inputs, 1)) for row in rows)
+        (low, high), sharp, (none, whole) = prior.spikes, prior.sharpness, prior.intercept_spikes
+        a, b = jnp.array([[1, prior.slab[0], sharp], [sharp, prior.slab[1], 1]])
+        lag = jnp.array([[low, 1 - low - high, high], a, b])
+        first_share = (lag[0] * a / (a + b)).sum() if lags > 1 else 1.0
+        rows = [lag.at[0].set(jnp.array([none, 1 - none - whole, whole]))]
         # Each covariate expects as much weight as the first lag, whatever the order of the columns.
-        first_share = (chance * a / (a + b))[0].sum() if lags > 1 else 1.0
-        for stick in range(1, inputs - lags + 1):
-            share = 1 / (inputs - lags - stick + 1 + 1 / first_share)
-            chance[stick, ::2] = (low + high) * np.array([1 - share, share])
-            b[stick, 1] = a[stick, 1] * (1 / share - 1)
-        chance[0] = np.insert(prior.intercept_spikes, 1, 1 - sum(prior.intercept_spikes))
+        for later in range(inputs - lags, 0, -1):
+            share = 1 / (later + 1 / first_share)
+            spikes = (low + high) * jnp.array([1 - share, share])
+            rows.append(lag.at[0, ::2].set(spikes).at[2, 1].set(a[1] * (1 / share - 1)))
+        chance, a, b = jnp.stack([*rows, *[lag] * (lags - 1)], axis=1)
         return cls(chance, a, b, order)
 
     def log_weights(self, log_leftover: _Sticks) -> _Each:
@@ -72,9 +73,7 @@ class StickMixture:
     def _update(self, counts: _Each) -> tuple[Array, Array, Array]:
         counts = counts[self.order]
         a, b = counts[:-1, None] + self.a, sticks.later_counts(counts)[:, None] + self.b
-        first, second, both = gammaln(jnp.stack([a, b, a + b]))
-        return self._log_constants() + first + second - both, a, b
+        return self._log_constants() + log_beta(a, b), a, b
 
     def _log_constants(self) -> _Table:
-        with np.errstate(divide="ignore"):
-            return np.log(self.chance.clip(min=0.0)) - betaln(self.a, self.b)
+        return jnp.log(self.chance.clip(min=0.0)) - log_beta(self.a, self.b)

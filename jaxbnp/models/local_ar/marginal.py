@@ -18,7 +18,7 @@ from jaxbnp.kernels.hamiltonian import Force
 from jaxbnp.models.local_ar import terms
 from jaxbnp.models.local_ar.gates import root_scales
 from jaxbnp.numerics.single import Gated, gated_gradient, project, single
-from jaxbnp.numerics.variates import invert_lower
+from jaxbnp.numerics.triangular import cholesky, invert_lower
 from jaxbnp.numerics.wishart import diagonal_df
 
 Position = dict[str, Array]
@@ -40,7 +40,7 @@ def _units(params: Params, data: Data) -> _Units:
     shares, rows = params["shares"].clip(min=1), data.mask / len(params["shares"])
     noise = params["noise_floor"] + params["noise_scale"] / shape
     products = project(design.T * rows[None], design.T)
-    root = jnp.linalg.cholesky(params["coef_precision"] + products / noise)
+    root = cholesky(params["coef_precision"] + products / noise)
     unit = invert_lower(root)
     log_excess = (shape + shares * rows.sum() / 2) ** -0.5
     # Warm-up can shorten a coordinate's steps but not lengthen them, so these err on the long side.
@@ -49,7 +49,7 @@ def _units(params: Params, data: Data) -> _Units:
 
 def _read(params: Params, data: Data) -> Position:
     score, units = params["gate_score"], _units(params, data)
-    factor = jnp.linalg.cholesky(params["gate_precision"]) / root_scales(score, data)[:, None]
+    factor = cholesky(params["gate_precision"]) / root_scales(score, data)[:, None]
     df, diagonal = _diagonal(data)
     logs = jnp.sqrt(df / 2) * jnp.log(jnp.diagonal(factor) ** 2 / df)
     return {

@@ -104,13 +104,8 @@ class LocalAR(Model):
     # From a series to a chain
 
     def prepare(self, series: Transitions) -> tuple[Scaling, dict[str, Any]]:
-        prior = self.prior
-        if isinstance(prior, str):
-            prior = (
-                LocalARPrior.paper(harmonic=self.harmonic) if prior == "paper" else LocalARPrior()
-            )
-        scaling = working_units(prior, series, self.harmonic)
-        return scaling, constants(prior, series, scaling, self.harmonic)
+        scaling = working_units(self._prior, series, self.harmonic)
+        return scaling, constants(self._prior, series, scaling, self.harmonic)
 
     def initial(self, key: PRNGKeyArray, data: Data) -> Params:
         """Distinct sub-models, gated at random transitions: chains shed a needless regime far
@@ -195,6 +190,12 @@ class LocalAR(Model):
         gate_slopes = (draws["gate_mean"] @ draws["gate_precision"])[..., : len(lags)]
         slopes, gate_slopes, flat = (np.concatenate(v) for v in (slopes, gate_slopes, used))
         return stability.contracts(slopes, gate_slopes, flat, lags).reshape(used.shape[:2])
+
+    @property
+    def _prior(self) -> LocalARPrior:
+        if isinstance(prior := self.prior, LocalARPrior):
+            return prior
+        return LocalARPrior.paper(harmonic=self.harmonic) if prior == "paper" else LocalARPrior()
 
     def _line(
         self, coef: Float[np.ndarray, "*batch terms"], scaling: Scaling

@@ -84,7 +84,9 @@ def working_units(prior: LocalARPrior, series: Transitions, harmonic: bool) -> S
         scaling = common_scaling(series, series.values.mean(), series.values.std() or 1.0)
     else:
         scaling = residual_scaling(series)
-    return _harmonic_units(prior, series, scaling) if harmonic else scaling
+    if harmonic:
+        return _harmonic_units(prior, series, scaling)
+    return scaling.within(series) if prior.units == "residual" else scaling
 
 
 def _harmonic_units(prior: LocalARPrior, series: Transitions, scaling: Scaling) -> Scaling:

@@ -10,7 +10,8 @@ from jaxbnp.kernels.base import Params
 from jaxbnp.kernels.lattice import lattice_step
 from jaxbnp.models.local_ar import terms
 from jaxbnp.numerics.densities import gamma_logpdf, inverse_gamma_logpdf
-from jaxbnp.numerics.variates import gamma, inverse_gamma, invert_lower
+from jaxbnp.numerics.triangular import cholesky, invert_lower
+from jaxbnp.numerics.variates import gamma, inverse_gamma
 from jaxbnp.numerics.wishart import normal_rows, normal_rows_logpdf, wishart, wishart_logpdf
 
 
@@ -101,7 +102,7 @@ def draw_hierarchy(
     prior, keys, count = data.constants, jax.random.split(key, 4), heard.sum()
     precision = prior["coef_mean_precision"] + count * params["coef_precision"]
     total = jnp.where(heard[:, None], params["coef"], 0.0).sum(axis=0)
-    root = invert_lower(jnp.linalg.cholesky(precision))
+    root = invert_lower(cholesky(precision))
     center = root.T @ (root @ (params["coef_precision"] @ total))
     mean = normal_rows(keys[0], 1, center, precision)
     deviations = jnp.where(heard[:, None], params["coef"] - mean, 0.0)

@@ -51,8 +51,8 @@ class Independent(BaseMeasure):
 
     def line_moments(self, params: Params, data: Data) -> tuple[Array, Array]:
         inputs = data.x.shape[1]
-        log_slope_sd = params["log_amplitude"] + math.log(self.prior.steepness_sd / inputs)
-        log_sd = jnp.where(np.arange(1 + inputs) == 0, math.log(self.prior.level_sd), log_slope_sd)
+        log_slope_sd = params["log_amplitude"] + jnp.log(self.prior.steepness_sd / inputs)
+        log_sd = jnp.where(np.arange(1 + inputs) == 0, jnp.log(self.prior.level_sd), log_slope_sd)
         return jnp.zeros_like(log_sd), log_sd
 
     def sample_noise(self, key: PRNGKeyArray, data: Data, components: int) -> PerComponent:

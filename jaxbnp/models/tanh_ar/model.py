@@ -77,11 +77,14 @@ class TanhAR(Model):
         return Curve(standard_link(self.link), len(self.lag_list))
 
     @property
+    def _prior(self) -> TanhARPrior:
+        if isinstance(self.prior, TanhARPrior):
+            return self.prior
+        return TanhARPrior.paper() if self.prior == "paper" else TanhARPrior()
+
+    @property
     def _base(self) -> BaseMeasure:
-        prior = self.prior
-        if isinstance(prior, str):
-            prior = TanhARPrior.paper() if prior == "paper" else TanhARPrior()
-        return Pooled(prior) if prior.base == "pooled" else Independent(prior)
+        return (Pooled if self._prior.base == "pooled" else Independent)(self._prior)
 
     def sample_prior(self, key: PRNGKeyArray, data: Data) -> Params:
         keys, prior = jax.random.split(key, 4), self._base.prior

@@ -60,7 +60,7 @@ class Pooled(BaseMeasure):
         z = jax.random.normal(key, (4 + data.x.shape[1],), data.x.dtype)
         median, log_sd = self.prior.amplitude
         return {
-            "log_amplitude": math.log(median) + log_sd * z[0],
+            "log_amplitude": jnp.log(median) + log_sd * z[0],
             "spread_score": z[1:3],
             "center": self._center_sd[_groups(data)] * z[3:],
         }
@@ -70,7 +70,7 @@ class Pooled(BaseMeasure):
         center = params["center"]
         center_var = self._center_sd.astype(center.dtype)[_groups(data)] ** 2
         return (
-            normal_logpdf(params["log_amplitude"], math.log(median), log_sd**2)
+            normal_logpdf(params["log_amplitude"], jnp.log(median), log_sd**2)
             + normal_logpdf(params["spread_score"], 0.0, 1.0).sum()
             + normal_logpdf(center, 0.0, center_var).sum()
         )
@@ -132,8 +132,8 @@ class Pooled(BaseMeasure):
         return 2 * self.prior.noise_sd[1]
 
     @property
-    def _center_sd(self) -> np.ndarray:
-        return np.array([self.prior.level_center_sd, self.prior.slope_center_sd])
+    def _center_sd(self) -> Float[Array, " 2"]:
+        return jnp.array([self.prior.level_center_sd, self.prior.slope_center_sd])
 
 
 def _groups(data: Data) -> np.ndarray:
