@@ -5,6 +5,7 @@ from . import (
     plots as plots,
     simulate as simulate,
 )
+from .data.coarse import Censored as Censored, Counts as Counts
 from .data.design import Data as Data
 from .diagnostics.checks import Check as Check
 from .errors import (

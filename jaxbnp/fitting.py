@@ -18,9 +18,8 @@ from jaxbnp.errors import DataWarning, InputError, warn
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Draws, Model
 from jaxbnp.models.layers.choice import described
-from jaxbnp.models.layers.latent.observations import Observed
 from jaxbnp.models.layers.structure.parts import Structure
-from jaxbnp.options import Job, Options
+from jaxbnp.options import AnyObservation, Job, Options
 from jaxbnp.problem import Problem
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import warned
@@ -49,7 +48,7 @@ def fit(
     sampler: str | Kernel = "auto",
     progress: bool = True,
     transform: str | None = None,
-    observation: Observed | None = None,
+    observation: AnyObservation | None = None,
     missing: str = "drop",
     structure: Structure | None = None,
     device: Devices = None,
@@ -73,10 +72,10 @@ def fit(
         progress: Show a bar in terminals and notebooks.
         transform: "log", "log1p", "sqrt", "diff", or a pair such as "log-diff". The model
             describes the transformed series, and results come back on the original scale.
-        observation: `MeasurementError()`, `Ordinal()` or an `Observation`. The model then
-            describes a latent series, of which y is a noisy or coarse record.
+        observation: `Counts()`, `Censored(...)`, `MeasurementError()`, `Ordinal()` or an
+            `Observation`. The model then describes a latent value, of which y is a record.
         missing: "drop" leaves out the transitions that touch a gap, and "impute" samples the
-            gaps. With an `observation` they are always sampled.
+            gaps. Where the lags are latent too, they are always sampled.
         structure: A `Structure`, which takes a trend, seasons, a changing scale and linear effects
             out of the series. The model then describes what is left.
         device: Where the chains run: "cpu", "gpu", or JAX devices. None is JAX's default.
@@ -189,7 +188,7 @@ def _about(job: Job) -> dict[str, Any]:
         "model": describe(problem.model),
         "y": hashlib.sha256(series.values.tobytes()).hexdigest(),
         "exog": hashlib.sha256(series.exog.tobytes()).hexdigest(),
-        "transform": problem.transform.name,
+        "transform": repr(problem.transform),
         "structure, observation or missing": problem.layered and described(problem.layered.model),
         "chains": chains,
         "draws": draws,

@@ -13,9 +13,8 @@ from jaxbnp.errors import ConvergenceWarning, DataWarning, InputError, warn
 from jaxbnp.fitting import settle
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
-from jaxbnp.models.layers.latent.observations import Observed
 from jaxbnp.models.layers.structure.parts import Structure
-from jaxbnp.options import Options
+from jaxbnp.options import AnyObservation, Options
 from jaxbnp.problem import Problem, check_model
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import inside
@@ -83,7 +82,7 @@ def fit_many(
     sampler: str | Kernel = "auto",
     progress: bool = True,
     transform: str | None = None,
-    observation: Observed | None = None,
+    observation: AnyObservation | None = None,
     missing: str = "drop",
     structure: Structure | None = None,
     device: Devices = None,

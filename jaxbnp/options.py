@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import jax
 
+from jaxbnp.data.coarse import Censored, Counts, coarsened
 from jaxbnp.data.design import Data
 from jaxbnp.data.series import Series
-from jaxbnp.data.transforms import as_transform
+from jaxbnp.data.transforms import Transform, as_transform
 from jaxbnp.errors import InputError, check_count, check_seed
 from jaxbnp.kernels.base import Kernel, Params
 from jaxbnp.models.base import Model
@@ -29,6 +30,8 @@ _MOST_BYTES = 8e9
 _USUAL_DRAWS = 10_000  # up to here the memory is not worth a trace to measure
 _MOST_SWEEPS = 10**9  # a chain; each sweep's key comes from its 32-bit number
 _USUAL_BUDGET = 16  # times the sweeps of the first round
+
+AnyObservation = Observed | Counts | Censored
 
 
 class Job(NamedTuple):
@@ -52,7 +55,7 @@ class Options:
     seed: int = 0
     sampler: str | Kernel = "auto"
     transform: str | None = None
-    observation: Observed | None = None
+    observation: AnyObservation | None = None
     missing: str = "drop"
     structure: Structure | None = None
     device: Devices = None
@@ -62,8 +65,12 @@ class Options:
         """From a function's arguments, which must hold them all."""
         return cls(**{field.name: arguments[field.name] for field in fields(cls)})
 
+    def transform_of(self, series: Series) -> Transform:
+        own = as_transform(self.transform, series.values)
+        return coarsened(own, self.observation, series.values)
+
     def posed(self, model: Model, series: Series, length: int | None = None) -> Problem:
-        transform = as_transform(self.transform, series.values)
+        transform = self.transform_of(series)
         layer = layered(
             check_model(model), transform, self.observation, self.missing, self.structure
         )

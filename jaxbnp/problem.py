@@ -1,11 +1,12 @@
 """A model and a series, checked against each other and put in working units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxbnp.data.coarse import Coarse
 from jaxbnp.data.design import Data, Transitions, pad, transitions
 from jaxbnp.data.scaling import Scaling
 from jaxbnp.data.series import Series
@@ -14,8 +15,9 @@ from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError
 from jaxbnp.models.base import Model
 from jaxbnp.models.layers.base import Layer
-from jaxbnp.models.layers.choice import structure_of
+from jaxbnp.models.layers.choice import structure_of, varied
 from jaxbnp.models.layers.structure.parts import Structure
+from jaxbnp.models.layers.wrapper import bare
 
 _FEWEST_TRANSITIONS = 5
 _MOST_CELLS = 200_000_000  # transitions × inputs², which sizes the regressions' memory
@@ -29,7 +31,7 @@ class Layered(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    model: Model
+    model: Model  # with any selection and rounding, but without layers
     series: Series
     transform: Transform
     scaling: Scaling
@@ -66,11 +68,11 @@ class Problem:
     @property
     def doubts(self) -> list[str]:
         """One message for each feature of the series that calls for care."""
-        names = self.series.exog_names
+        names, ties = self.series.exog_names, not isinstance(self.transform, Coarse)
         if self.remembers:  # the filter sees to trends, and its errors have no units to show
             lagged = transitions(self.transform.forward(self.series.values), self.series.exog, (1,))
-            return list(doubts(lagged, names, trend=False)) if len(lagged.y) > 2 else []
-        return list(doubts(self.basis, names))
+            return list(doubts(lagged, names, ties, trend=False)) if len(lagged.y) > 2 else []
+        return list(doubts(self.basis, names, ties))
 
     @property
     def log_jacobian(self) -> float:
@@ -80,8 +82,14 @@ class Problem:
             layer, data = self.layered
             rows, unit = np.flatnonzero(layer.counted(data)), layer.unit(data)
         values = self.series.values[rows]
-        slopes = self.transform.log_slope(values[~np.isnan(values)])
-        return float(slopes.sum() - len(rows) * np.log(unit))
+        values = values[np.isnan(values) | self.transform.is_exact(values)]
+        slopes = self.transform.log_slope(values[~np.isnan(values)]) if len(values) else values
+        return float(slopes.sum() - len(values) * np.log(unit))
+
+    def continued(self, series: Series) -> "Problem":
+        """For results on a longer series, in the same working units. It cannot be sampled."""
+        own = _transitions(self.model, series, self.transform)
+        return replace(self, series=series, data=working(self.scaling, own, {}))
 
 
 def check_model(model: Any) -> Model:
@@ -102,13 +110,14 @@ def pose(
     layer: Layer | None = None,
 ) -> Problem:
     """Check that the model can be fitted to the series. `length` sets the padded length."""
-    own = basis = _transitions(check_model(model), series, transform)
+    model = varied(check_model(model), transform)
+    own = basis = _transitions(model, series, transform)
     warped = transform.forward(series.values)
     if layer is None and not model.lag_list:
         raise InputError("lags must be at least 1, unless the fit has a structure.")
     if layer is not None:
         linear = getattr(structure_of(layer), "regression", False)
-        if type(layer.innermost) is not type(model) and series.exog_names and not linear:
+        if type(bare(layer)) is not type(bare(model)) and series.exog_names and not linear:
             raise InputError(
                 "With lags=0, covariates need Structure(regression=True), or LinearAR."
             )
@@ -120,11 +129,15 @@ def pose(
     _check_size(basis, series)
     _check_values(basis.values, basis.x, transform)
     scaling, constants = (layer or model).prepare(basis)
-    data = pad(scaling.inputs(own.x), scaling.targets(own.x, own.y), constants, length)
+    data = working(scaling, own, constants, length)
     if layer is None:
         return Problem(model, series, transform, scaling, data)
     layered = Layered(layer, layer.data(warped, series.exog, scaling, data.constants, length))
     return Problem(model, series, transform, scaling, data, layered)
+
+
+def working(scaling: Scaling, own: Transitions, constants: dict, length: int | None = None) -> Data:
+    return pad(scaling.inputs(own.x), scaling.targets(own.x, own.y), constants, length)
 
 
 def _check_size(own: Transitions, series: Series) -> None:

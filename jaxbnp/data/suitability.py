@@ -15,13 +15,13 @@ _UNIT_ROOT = 14.0  # Dickey and Fuller's 5% point for n (1 - ρ)
 
 
 def doubts(
-    series: Transitions, covariate_names: tuple[str, ...], trend: bool = True
+    series: Transitions, covariate_names: tuple[str, ...], ties: bool = True, trend: bool = True
 ) -> Iterator[str]:
     """One message for each feature that calls for care."""
     values, count = series.values, len(series.y)
     if count < _FEW_TRANSITIONS:
         yield f"The series has only {count} complete transitions, so the prior shapes the results."
-    yield from _ties(series)
+    yield from _ties(series) if ties else ()
     distance = np.abs(values - np.median(values)) / spread(values)
     if distance.max() > _WILD:
         yield (
@@ -44,13 +44,13 @@ def _ties(series: Transitions) -> Iterator[str]:
         yield (
             f"The series takes only {len(distinct)} distinct values, in steps that are coarse "
             "beside its noise. The model is continuous: read its densities as smoothed "
-            "probabilities."
+            "probabilities. For counts, use observation=jaxbnp.Counts()."
         )
     elif counts.max() > max(0.25 * len(values), _LONG_RUN):
         yield (
             f"{counts.max() / len(values):.0%} of the series is the one value "
             f"{distinct[counts.argmax()]:g}. The model is continuous, and describes it by a "
-            "narrow peak."
+            "narrow peak. If that is a limit, use observation=jaxbnp.Censored(...)."
         )
     elif run >= _LONG_RUN:
         yield f"The series is flat for {run} periods. If those values are filled in, make them NaN."

@@ -50,6 +50,14 @@ class Transform:
                 'Choose another transform: "log1p" and "sqrt" allow zeros.'
             )
 
+    def check_records(self, values: _Values, what: str) -> None:
+        """As `check`, for values that are to be fitted and not only used as lags."""
+        self.check(values, what)
+
+    def is_exact(self, y: _Values) -> np.ndarray:
+        """Whether y has a density, and not a probability."""
+        return np.ones(np.shape(y), bool)
+
     def covers(self, y: _Values) -> np.ndarray:
         return y >= 0 if self.folded else y > _LOWEST[self.warp]
 

@@ -18,9 +18,8 @@ from jaxbnp.evaluation.uncertainty import standard_error
 from jaxbnp.fitting import settle, warn_of_doubts
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
-from jaxbnp.models.layers.latent.observations import Observed
 from jaxbnp.models.layers.structure.parts import Structure
-from jaxbnp.options import Job, Options
+from jaxbnp.options import AnyObservation, Job, Options
 from jaxbnp.predictive.fitted import SCORES, score_row
 from jaxbnp.results.fit import Fit, last_params
 from jaxbnp.results.result import inside
@@ -88,7 +87,7 @@ def backtest(
     sampler: str | Kernel = "auto",
     progress: bool = True,
     transform: str | None = None,
-    observation: Observed | None = None,
+    observation: AnyObservation | None = None,
     missing: str = "drop",
     structure: Structure | None = None,
     device: Devices = None,

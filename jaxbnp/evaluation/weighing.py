@@ -8,6 +8,7 @@ from jaxtyping import Float, Int
 
 from jaxbnp.evaluation.stacking import stacking_weights
 from jaxbnp.evaluation.uncertainty import swaying
+from jaxbnp.models.layers.wrapper import bare
 from jaxbnp.predictive.fitted import Single, shared_rows
 
 _PLAIN_SHARE = 0.03  # kept from the fits on logs, to which a value of zero or less is impossible
@@ -33,7 +34,7 @@ def weighed(fits: dict[str, Single], total: float, horizon: int | None) -> pd.Da
         weights *= 1 - _PLAIN_SHARE
         weights[np.where(plain, logs.mean(axis=0), -np.inf).argmax()] = _PLAIN_SHARE * total
     table = {
-        "model": [type(fit.model).__name__ for fit in fits.values()],
+        "model": [type(bare(fit.model)).__name__ for fit in fits.values()],
         "lags": [fit.model.lags for fit in fits.values()],
         "first_row": [int(np.isnan(fit.series.values).argmin()) for fit in fits.values()],
         "weight": weights,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jaxbnp.data.coarse import Coarse
 from jaxbnp.data.columns import as_numbers
 from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError, check_probability
@@ -63,7 +64,7 @@ def modes(labels: Iterable[Any], sketches: list[Sketch]) -> pd.DataFrame:
 
 def axis_warp(transform: Transform, values: np.ndarray, original: bool) -> Transform:
     """The warp of a y axis through time: the fit's log, if the series spans enough to need it."""
-    if original or not transform.warp.startswith("log"):
+    if original or isinstance(transform, Coarse) or not transform.warp.startswith("log"):
         return Transform()
     wide = np.ptp(transform.forward(values[~np.isnan(values)])) > np.log(_LOG_AXIS_RATIO)
     return Transform(transform.warp if wide else "identity")

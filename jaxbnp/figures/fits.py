@@ -175,6 +175,11 @@ class FitPlots:
         """The PIT histogram of the fitted series. `fit.check().plot()` adds the residuals."""
         return plots.pit_histogram(check_fitted(self._fitted).histogram, ax)
 
+    def inclusion(self, ax: Axes | None = None) -> Axes:
+        """The probability that each lag and covariate matters, for a fit with `select=True`."""
+        selecting = (own for own in self._fitted.parts if "included" in own.draws)
+        return lag_plots.inclusion(lags.inclusion(next(selecting, self._fitted.parts[0]).core), ax)
+
     def lag_weights(self, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
         """Each lag's weight with its credible interval, and its probability of inclusion."""
         return lag_plots.lag_weights(lags.lag_weights(self._selector(), prob=prob), ax, prob=prob)

@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxbnp.data.design import Data, Transitions
 from jaxbnp.data.scaling import Scaling, noise_floor, robust_scaling
-from jaxbnp.errors import InputError, check_count
+from jaxbnp.errors import InputError, check_choice, check_count
 from jaxbnp.kernels.base import Block, Params, Sweep
 from jaxbnp.numerics.mixture import Mixture
 
@@ -151,6 +151,17 @@ class Model(abc.ABC):
     def stable(self, draws: Draws, scaling: Scaling) -> Bool[np.ndarray, "chain draw"]:
         """Which draws cannot explode, for `forecast(stable=True)`."""
         raise InputError(f"{type(self).__name__} cannot tell which draws are stable.")
+
+
+@dataclasses.dataclass(frozen=True)
+class Selectable(Model):
+    """A model that takes `select`. Its own methods use every input: a fit puts it in a wrapper."""
+
+    select: bool = dataclasses.field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("select", self.select, (False, True))
 
 
 def check_positive(prior: Any, *, signed: Iterable[str] = (), zero: Iterable[str] = ()) -> None:

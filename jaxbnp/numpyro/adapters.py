@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxbnp.data.coarse import Coarse
 from jaxbnp.data.design import Data
 from jaxbnp.data.scaling import Scaling
 from jaxbnp.data.series import as_series
@@ -79,17 +80,21 @@ def transition(fit: Fit, x: Float[ArrayLike, "*batch inputs"], *, draws: int = 1
     """
     if isinstance(fit, Fit) and fit.structure:
         raise InputError("A structure depends on the whole series, not on x. Pass fit.remainder.")
-    if not isinstance(fit, Fit) or fit.transform:
+    if (
+        not isinstance(fit, Fit)
+        or fit.transform
+        or isinstance(inside(fit).predictor.transform, Coarse)
+    ):
         raise InputError(
-            "This needs one fit with no transform. Transform the series yourself, or take one of "
-            "a stack's fits."
+            "This needs one fit of continuous values with no transform. Transform the series "
+            "yourself, or take one of a stack's fits."
         )
     own = inside(fit).parts[0]
     size, scaling = own.predictor.size, own.problem.scaling
     draws = min(check_count("draws", draws), size)
     chosen = np.unravel_index(np.arange(draws) * size // draws, own.predictor.shape)
     params = {name: jnp.asarray(rows[chosen]) for name, rows in own.draws.items()}
-    each = jax.vmap(lambda one: _mixture(fit.model, scaling, one, x), out_axes=-1)
+    each = jax.vmap(lambda one: _mixture(own.model, scaling, one, x), out_axes=-1)
     return _distribution(Mixture(*(a.reshape(*a.shape[:-2], -1) for a in each(params))))
 
 

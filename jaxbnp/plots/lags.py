@@ -25,6 +25,18 @@ from jaxbnp.plots.axes import (
 _MOST_TICKS = 15
 
 
+def inclusion(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Each row's `probability`, the range of the chains from `lowest` to `highest`, and `prior`."""
+    ax, places = get_axes(ax), np.arange(len(table))
+    bars = ax.bar(places, table["probability"], 0.7, color=MODEL, alpha=0.5)
+    chains = ax.vlines(places, table["lowest"], table["highest"], color=DATA, lw=1.5)
+    prior = ax.hlines(table["prior"], places - 0.35, places + 0.35, color=ACCENT, lw=1.5)
+    _name_inputs(ax, table.index)
+    label(ax, "lag", "probability of inclusion")
+    legend(ax, [(bars[0], "posterior"), (chains, "range of the chains"), (prior, "prior")])
+    return ax
+
+
 def lag_weights(table: pd.DataFrame, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
     """The `mean` of each row, its interval from `lower` to `upper`, and its `inclusion`.
 
@@ -34,13 +46,7 @@ def lag_weights(table: pd.DataFrame, ax: Axes | None = None, *, prob: float = 0.
     bars = ax.bar(places, table["inclusion"], 0.7, color=DATA, alpha=0.15)
     ax.vlines(places, table["lower"], table["upper"], color=MODEL, lw=2)
     [dots] = ax.plot(places, table["mean"], "o", color=MODEL, ms=5, clip_on=False)
-    ticks, names = _ticks(table.index)
-    ax.set_xticks(ticks, names)
-    if len(table) > 6 or table.index.dtype == object:
-        for tick, name in zip(ax.get_xticklabels(), names, strict=True):
-            if not name.isdigit():
-                tick.set(rotation=40, ha="right", rotation_mode="anchor")
-    ax.set_ylim(0, 1.03)
+    _name_inputs(ax, table.index)
     label(ax, "lag", "weight or probability")
     legend(ax, [(dots, f"weight, {percent(prob)} interval"), (bars[0], "inclusion probability")])
     return ax
@@ -93,8 +99,18 @@ def allocations(shares: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _name_inputs(ax: Axes, labels: pd.Index) -> None:
+    ticks, names = _ticks(labels)
+    ax.set_xticks(ticks, names)
+    if len(labels) > 6 or labels.dtype == object:
+        for tick, name in zip(ax.get_xticklabels(), names, strict=True):
+            if not name.isdigit():
+                tick.set(rotation=40, ha="right", rotation_mode="anchor")
+    ax.set_ylim(0, 1.03)
+
+
 def _ticks(labels: pd.Index) -> tuple[list[int], list[str]]:
     """Every covariate, and as many lags as fit."""
     every = -(-len(labels) // _MOST_TICKS)
     places = [i for i, own in enumerate(labels) if i % every == 0 or isinstance(own, str)]
-    return places, [wrapped(labels[i] if i else "intercept", 14) for i in places]
+    return places, [wrapped(labels[i] or "intercept", 14) for i in places]

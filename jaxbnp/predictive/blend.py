@@ -9,12 +9,14 @@ import numpy as np
 from jax.scipy.special import logsumexp, ndtri
 from jaxtyping import Array, Bool, Float
 
+from jaxbnp.data.coarse import Coarse
 from jaxbnp.data.power import LEAST_POWER, Power, box_cox, log_inverse
 from jaxbnp.data.transforms import Transform
 from jaxbnp.models.layers.base import Step
 from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.mixture import Mixture, find_quantile, sample_each
 from jaxbnp.numerics.platform import in_float64
+from jaxbnp.predictive.discrete import Coarsened
 from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.predictor import Predictor
 from jaxbnp.predictive.sketch import Sketch, SketchSum
@@ -37,7 +39,8 @@ def distribution_at(
     apart: bool = False,
 ) -> Distribution:
     """The distribution of the next value. The arguments are those of `Predictor.mixtures`."""
-    parts = [Distribution(*part) for part in predictor.mixtures(x, steps, apart)]
+    kind = Coarsened if isinstance(predictor.transform, Coarse) else Distribution
+    parts = [kind(*part) for part in predictor.mixtures(x, steps, apart)]
     plain = len(parts) == 1 and parts[0].transform == predictor.transform
     own = parts[0] if plain else Blend(parts, predictor.transform)
     if len(predictor.members) > 1 and not apart:

@@ -1,37 +1,46 @@
-"""A predictive distribution held as weighted values: categories, or simulated observations."""
+"""Predictive distributions with mass on single values: categories, counts and limits."""
 
 import functools
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Array, Bool, Float
 from scipy.special import logsumexp
 
+from jaxbnp.data.coarse import Coarse
 from jaxbnp.data.scaling import resolution, spread
 from jaxbnp.data.transforms import Transform
+from jaxbnp.numerics.bounded import bounded_jit
+from jaxbnp.numerics.intervals import log_masses, sample_between
+from jaxbnp.numerics.keys import make_key
+from jaxbnp.numerics.mixture import Mixture
+from jaxbnp.numerics.platform import in_float64
 from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.sketch import Sketch
 
 _Table = Float[np.ndarray, "draws values"]
 _PerDraw = Float[np.ndarray, "*draws"]
+_Curve = Float[np.ndarray, " values"]
+
+_NEGLIGIBLE = -12.0  # a log weight: such a component's moments are taken as those of its center
+_OPEN = 1e100  # stands for an infinite end
 
 
 class Discrete(Distribution):
-    """`logpdf` gives each draw's log density or probability. `tie_break` is a uniform draw that
-    places the PIT of a repeated value within its step of the cdf, so that PITs stay uniform."""
+    """`logpdf` gives each draw's log density or probability."""
 
     def __init__(
         self,
         values: _Table,
         weights: _Table,
         logpdf: Callable[[float], _PerDraw],
-        tie_break: float,
     ) -> None:
         order = np.argsort(values, axis=1)
         self._values, weights = (np.take_along_axis(a, order, 1) for a in (values, weights))
         self._weights = weights / weights.sum(axis=1, keepdims=True)
-        self._logpdf, self._tie_break, self.transform = logpdf, tie_break, Transform()
+        self._logpdf, self.transform = logpdf, Transform()
 
     def logpdf(self, y: float, per_draw: bool = False) -> _PerDraw:
         logs = self._logpdf(y)
@@ -49,13 +58,10 @@ class Discrete(Distribution):
 
     def pit(self, y: float) -> float:
         values, weights = self._pooled
-        return min(weights[values < y].sum() + self._tie_break * weights[values == y].sum(), 1.0)
+        return min(weights[values < y].sum() + self.tie_break * weights[values == y].sum(), 1.0)
 
     def crps(self, y: float) -> float:
-        """E|Y - y| - E|Y - Y'| / 2."""
-        values, weights = self._pooled
-        below = weights.cumsum()[:-1]
-        return float(weights @ np.abs(values - y) - (below * (1 - below)) @ np.diff(values))
+        return _crps(*self._pooled, y)
 
     def sample_warped(self, rng: np.random.Generator, draws: Any = slice(None)) -> _PerDraw:
         return self._at_levels(rng.random(len(self._values[draws])), draws)
@@ -67,11 +73,10 @@ class Discrete(Distribution):
             self._values[:: 1 + len(self._values) // 500].ravel(),
         )
         width = max(resolution(some) / 2, spread(some) / 10) or 1.0
-        logs = np.log(weights.clip(min=1e-300) / weights.max())[None]
-        return Sketch(logs, values[None], np.full_like(logs, width), self.transform, fine)
+        return Sketch(*_narrow_normals(values, weights, width), Transform(), fine)
 
     def without(self, lost: Bool[np.ndarray, " draws"]) -> Distribution:
-        return Discrete(self._values[~lost], self._weights[~lost], self._logpdf, self._tie_break)
+        return Discrete(self._values[~lost], self._weights[~lost], self._logpdf)
 
     def _at_levels(self, levels: _PerDraw, draws: Any) -> _PerDraw:
         chosen = (self._weights[draws].cumsum(axis=1)[:, :-1] < levels[:, None]).sum(axis=1)
@@ -86,3 +91,102 @@ class Discrete(Distribution):
     def _moments(self) -> tuple[_PerDraw, _PerDraw]:
         mean = (self._weights * self._values).sum(axis=1)
         return mean, (self._weights * (self._values - mean[:, None]) ** 2).sum(axis=1)
+
+
+class Coarsened(Distribution):
+    """The record of a value from a mixture: rounded to a count, or held at a limit."""
+
+    transform: Coarse
+
+    @in_float64
+    def logpdf(self, y: float, per_draw: bool = False) -> _PerDraw:
+        low, high = self._cell(y)
+        logs = np.full(len(self.mixture.means), -np.inf)
+        if self.transform.is_exact(np.array(y)):
+            logs = super().logpdf(y, True)
+        elif low < high:
+            logs = np.asarray(_log_mass(self.mixture, low, high))
+        return logs if per_draw else logsumexp(logs) - np.log(len(logs))
+
+    def cdf(self, y: float, per_draw: bool = False) -> _PerDraw:
+        return self._latent.cdf(self.transform.up_to(y), per_draw)
+
+    def pit(self, y: float) -> float:
+        low, high = map(self._latent.cdf, self._cell(y))
+        return float(low + self.tie_break * (high - low))
+
+    def crps(self, y: float) -> float:
+        return _crps(*self._pooled(fine=False), y)
+
+    def sample_warped(self, rng: np.random.Generator, draws: Any = slice(None)) -> _PerDraw:
+        return self.transform.cell(super().sample_warped(rng, draws))[0]
+
+    @in_float64
+    def unrounded(self, y: float, seed: int) -> _PerDraw:
+        """For each draw, a latent value that is recorded as y, in the units of y."""
+        return self.transform.smooth(np.asarray(_between(self.mixture, *self._cell(y), seed)))
+
+    def sketch(self, fine: bool = True) -> Sketch:
+        values, weights = self._pooled(fine)
+        low, high = np.interp([0.01, 0.99], weights.cumsum(), values)
+        width = max((high - low) / 40, np.diff(values).min(initial=np.inf) / 2)
+        width = width if np.isfinite(width) else 0.5
+        return _Held(self.transform, *_narrow_normals(values, weights, width), Transform(), fine)
+
+    def _cell(self, y: float) -> _Curve:
+        ends = [self.transform.up_to(own) for own in (np.nextafter(y, -np.inf), y)]
+        return np.clip(ends, -_OPEN, _OPEN)
+
+    @functools.cached_property
+    def _latent(self) -> Distribution:
+        return Distribution(self.mixture, Transform())
+
+    def _pooled(self, fine: bool) -> tuple[_Curve, _Curve]:
+        """Values and their weights, on a grid that has the ends of the cells among its nodes."""
+        sketch = self._latent.sketch(fine)
+        nodes = np.union1d(sketch.grid, self.transform.cell(sketch.grid)[1:])
+        nodes = nodes[np.isfinite(nodes)]
+        middles = self.transform.inverse((nodes[:-1] + nodes[1:]) / 2)
+        values, where = np.unique(middles, return_inverse=True)
+        weights = np.bincount(where, np.diff(sketch.cdf(nodes)).clip(0))
+        return values, weights / weights.sum()
+
+    def _component_moments(self) -> tuple[_Table, _Table]:
+        log_weights, means, scales = self.arrays
+        own, heavy = np.zeros((2, *means.shape)), log_weights > _NEGLIGIBLE
+        own[0] = self.transform.inverse(np.minimum(means, self._cap))
+        own[:, heavy] = self.transform.moments(means[heavy], scales[heavy], self._cap)
+        return own[0], own[1]
+
+
+class _Held(Sketch):
+    """Its regions stop at the limits, which the narrow normals reach beyond."""
+
+    def __init__(self, limits: Coarse, *rest: Any) -> None:
+        super().__init__(*rest)
+        self._limits = limits.lower, limits.upper
+
+    def hdr(self, prob: float) -> tuple[_Curve, _Curve, _Curve]:
+        lower, upper, mass = super().hdr(prob)
+        return lower.clip(*self._limits), upper.clip(*self._limits), mass
+
+
+def _crps(values: _Curve, weights: _Curve, y: float) -> float:
+    """E|Y - y| - E|Y - Y'| / 2."""
+    below = weights.cumsum()[:-1]
+    return float(weights @ np.abs(values - y) - (below * (1 - below)) @ np.diff(values))
+
+
+def _narrow_normals(values: _Curve, weights: _Curve, width: float) -> tuple[_Table, ...]:
+    logs = np.log(weights.clip(min=1e-300) / weights.max())[None]
+    return logs, values[None], np.full_like(logs, width)
+
+
+@bounded_jit(static=0)
+def _log_mass(mixture: Mixture, low: Array, high: Array) -> Float[Array, " draws"]:
+    return jax.nn.logsumexp(log_masses(mixture, low, high), axis=1)
+
+
+@bounded_jit(static=0)
+def _between(mixture: Mixture, low: Array, high: Array, seed: Array) -> Float[Array, " draws"]:
+    return sample_between(make_key(seed), mixture, low, high)[1]

@@ -24,6 +24,9 @@ class Distribution:
     """Methods give the posterior predictive's value, or with `per_draw` one for each draw."""
 
     apart: Callable[[], "Distribution"] | None = None  # for a stack: see `for_bands`
+    # A uniform draw. It places the PIT of a value that has a probability within its step of the
+    # cdf, so that PITs stay uniform.
+    tie_break = 0.5
 
     def __init__(self, mixture: Mixture, transform: Transform) -> None:
         self.mixture, self.transform = mixture, transform
@@ -78,7 +81,7 @@ class Distribution:
         """For results that pool the other draws. Shapes stay, so nothing compiles again."""
         log_weights, *rest = self.arrays
         log_weights = np.where(lost[:, None], -np.inf, log_weights - np.log1p(-lost.mean()))
-        return Distribution(Mixture(log_weights, *rest), self.transform)  # type: ignore[arg-type]
+        return type(self)(Mixture(log_weights, *rest), self.transform)  # type: ignore[arg-type]
 
     def _at(self, method: str, y: float) -> _PerDraw:
         return _evaluate(method, self.mixture, self.transform.forward(np.asarray(y)), False)
@@ -87,11 +90,13 @@ class Distribution:
     def arrays(self) -> list[np.ndarray]:
         return [np.asarray(field) for field in self.mixture]
 
+    @functools.cached_property
+    def _cap(self) -> float:
+        logged = self.transform.warp.startswith("log")
+        return float(_evaluate("quantile", self.mixture, _MOMENT_CAP, True)) if logged else np.inf
+
     def _component_moments(self) -> tuple[_Fields, _Fields]:
-        cap = np.inf
-        if self.transform.warp.startswith("log"):
-            cap = float(_evaluate("quantile", self.mixture, _MOMENT_CAP, True))
-        return self.transform.moments(self.arrays[1], self.arrays[2], cap)
+        return self.transform.moments(self.arrays[1], self.arrays[2], self._cap)
 
     @functools.cached_property
     def _moments(self) -> tuple[_PerDraw, _PerDraw]:

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxtyping import Int
 from scipy.special import logsumexp
 
-from jaxbnp.data.design import pad, transitions
+from jaxbnp.data.design import transitions
 from jaxbnp.data.series import Series
 from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError
@@ -21,7 +21,7 @@ from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.filtering import Filter
 from jaxbnp.predictive.history import History
 from jaxbnp.predictive.predictor import Member, Predictor
-from jaxbnp.problem import Problem
+from jaxbnp.problem import Problem, working
 from jaxbnp.storage.export import leave_out_weights
 
 SCORES = ["log_score", "crps", "pit", "mean"]
@@ -176,7 +176,7 @@ class Single(Fitted):
         exog = {"exog": series.exog[:, :inputs], "exog_names": series.exog_names[:inputs]}
         series = replace(series, values=errors, name=f"remainder of {series.name}", **exog)  # type: ignore[arg-type]
         own, scaling = transitions(errors, series.exog, self.model.lag_list), problem.scaling
-        data = pad(scaling.inputs(own.x), scaling.targets(own.x, own.y), {})
+        data = working(scaling, own, {})
         return Single(Problem(self.model, series, Transform(), scaling, data), self.draws)
 
 

@@ -66,9 +66,10 @@ class History:
             z = self._step(row, rng)
         if not record.exact:
             if isinstance(seen := record.distribution(own.arrays, rng), Atoms):
-                own = Discrete(*seen, rng.random())
+                own = Discrete(*seen)
             else:
                 own = Distribution(Mixture(*seen), own.transform)  # type: ignore[arg-type]
+        own.tie_break = rng.random()
         if z is None or not self._escaped(z).any():
             return own
         ends = self._ends(z, record.sample(z, rng))

@@ -1,6 +1,7 @@
-"""Results of models that have an intercept and then one component for each lag and covariate.
+"""Which lags matter: by selection, or in a model that has a component for each.
 
-Such a model describes `lag_weights`, in the order of the components of its `mixture`.
+The latter describes `lag_weights`, in the order of the components of its `mixture`: an intercept,
+the lags and the covariates.
 """
 
 from typing import Any
@@ -15,6 +16,7 @@ from jaxbnp.data.columns import as_numbers
 from jaxbnp.errors import InputError, check_probability
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.base import Model
+from jaxbnp.models.layers.selection import inclusion_prior
 from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.numerics.platform import in_float64
@@ -22,6 +24,19 @@ from jaxbnp.predictive.fitted import Single
 from jaxbnp.predictive.slices import Input, Slices, limits
 
 _GRID = 100
+
+
+def inclusion(fit: Single) -> pd.DataFrame:
+    """The posterior `probability` that each lag and covariate is in the model, beside its `prior`
+    one, and the `lowest` and `highest` that any one chain gives."""
+    if "included" not in fit.draws:
+        cure = "Use lag_weights." if "lag_weights" in fit.described else "Fit with select=True."
+        raise InputError(f"This fit selects no inputs. {cure}")
+    chains = fit.draws["included"].mean(axis=1)
+    labels = [*fit.model.lag_list, *fit.series.exog_names][: chains.shape[1]]
+    table = {"probability": chains.mean(axis=0), "lowest": chains.min(0), "highest": chains.max(0)}
+    prior = inclusion_prior(len(fit.model.lag_list), len(labels))
+    return pd.DataFrame(table | {"prior": prior}, pd.Index(labels, name="lag"))
 
 
 def lag_weights(fit: Single, *, prob: float = 0.95, threshold: float = 0.01) -> pd.DataFrame:

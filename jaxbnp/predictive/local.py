@@ -11,6 +11,7 @@ from jaxbnp.data.scaling import Scaling
 from jaxbnp.errors import InputError, check_seed
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.base import Draws, Model
+from jaxbnp.models.layers.wrapper import bare
 from jaxbnp.numerics.bounded import bounded_jit
 from jaxbnp.numerics.platform import in_float64
 from jaxbnp.predictive.fitted import Single
@@ -50,8 +51,8 @@ def local_coefficients(
         per_draw: Give every draw, with (chain, draw) in front, and not the posterior mean.
     """
     problem, model = fit.problem, fit.model
-    if not isinstance(model, Regressions):
-        raise InputError(f"{type(model).__name__} has no local coefficients. Fit a LocalAR.")
+    if not isinstance(bare(model), Regressions):
+        raise InputError(f"{type(bare(model)).__name__} has no local coefficients. Fit a LocalAR.")
     if x is not None:
         at = Points(fit.predictor, fit.states, x, exog)
         inputs = fit.predictor.member_inputs(fit.predictor.members[0], at.inputs)
@@ -61,7 +62,7 @@ def local_coefficients(
     else:
         raise InputError("exog gives the covariates at the points x. Pass x too, or neither.")
     lines, draws = (
-        model.regressions(fit.draws, problem.scaling),
+        model.regressions(fit.draws, problem.scaling),  # type: ignore[attr-defined]
         jax.device_put(fit.draws),
     )
     values = []
@@ -80,7 +81,7 @@ def period(fit: Single, seed: int = 0) -> xr.DataArray:
     Each draw assigns each value to a component, given the value itself. A component that does not
     turn back has an infinite period, so summarise with quantiles rather than means.
     """
-    problem, model, rng = fit.problem, fit.model, np.random.default_rng(check_seed(seed))
+    problem, model, rng = fit.problem, bare(fit.model), np.random.default_rng(check_seed(seed))
     if not isinstance(model, Cycles):
         raise InputError(f"{type(model).__name__} has no period. Fit LocalAR(2, harmonic=True).")
     periods, draws = model.periods(fit.draws, problem.scaling), jax.device_put(fit.draws)

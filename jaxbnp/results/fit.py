@@ -15,13 +15,13 @@ from jaxbnp.errors import (
     InputError,
     TruncationWarning,
     check_count,
-    check_probability,
     warn,
 )
 from jaxbnp.models.base import Draws, Model, Variable
 from jaxbnp.models.layers.structure.parts import Structure
+from jaxbnp.models.layers.wrapper import bare
 from jaxbnp.options import MOST_DRAWS
-from jaxbnp.predictive import lags, local
+from jaxbnp.predictive import lags, local, parts
 from jaxbnp.predictive.fitted import Single
 from jaxbnp.problem import Problem
 from jaxbnp.results.result import Result, warned
@@ -60,7 +60,7 @@ class Fit(Result):
 
     @property
     def model(self) -> Model:
-        return self._problem.model
+        return bare(self._problem.model)
 
     @property
     def structure(self) -> Structure | None:
@@ -88,6 +88,7 @@ class Fit(Result):
         } | self._settings._asdict()
 
     # These raise InputError for a model that does not describe the quantity.
+    inclusion = _method(lags.inclusion)
     lag_weights = _method(lags.lag_weights)
     lag_function = _method(lags.lag_function)
     allocations = _method(lags.allocations)
@@ -97,15 +98,7 @@ class Fit(Result):
     def latent(self, prob: float = 0.95) -> pd.DataFrame:
         """The latent series, for a fit with an `observation` or imputed gaps: a row for each time,
         with its posterior `mean` and the central interval `lower` to `upper`."""
-        tail = (1 - check_probability("prob", prob)) / 2
-        if not self._predictor.record.known.size:
-            raise InputError(
-                'This fit has no latent series. Pass observation= or missing="impute".'
-            )
-        values = self._problem.transform.inverse(self._predictor.record.known)
-        lower, upper = np.quantile(values, [tail, 1 - tail], axis=0)
-        mean = values[0] + (values - values[0]).mean(axis=0)  # exact where the value is known
-        return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, self._series.index)
+        return parts.latent(self._fitted, prob)
 
     def extend(self, draws: int, *, progress: bool = True, device: Devices = None) -> "Fit":
         """A new fit with `draws` more draws a chain, as if it had run that long at first."""

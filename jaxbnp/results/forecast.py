@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from jaxbnp.data.coarse import Whole
 from jaxbnp.data.columns import as_numbers
 from jaxbnp.dynamics.events import Beyond
 from jaxbnp.dynamics.paths import EXPLOSIVE, MOST_VALUES, Origin
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TAIL = 0.025  # of the paths: as many as lie beyond one end of a 95% interval
+_MOST_COUNTS = 2000
 
 
 class Forecast(Outlook):
@@ -81,10 +83,15 @@ class Forecast(Outlook):
         return pd.DataFrame(columns, self.index)
 
     def probabilities(self) -> pd.DataFrame:
-        """For an ordinal series: a row for each step, and a column for each category."""
-        if not (known := self._predictor.record.categories):
-            raise InputError("Only a fit with observation=Ordinal() has categories. Use pdf.")
-        categories = pd.Index(known, name="category")
+        """A row for each step, and a column for each category, or for each count up to the
+        highest 99.99% quantile."""
+        categories = pd.Index(self._predictor.record.categories or [], name="category")
+        if isinstance(self._predictor.transform, Whole):
+            if (top := self.quantile(0.9999).max().item()) > _MOST_COUNTS:
+                raise InputError(f"These counts reach {top:,.0f}, too many to list. Use pdf.")
+            categories = pd.RangeIndex(int(top) + 1, name="count")
+        if categories.empty:
+            raise InputError("Only a fit of Counts() or Ordinal() has categories. Use pdf.")
         return pd.DataFrame(self.pdf(categories).values, self.index, categories)
 
     def probability(

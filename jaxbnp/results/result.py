@@ -129,6 +129,10 @@ class Result(abc.ABC):
                 'Fit without one: for auto, transform="identity".',
                 DataWarning,
             )
+        try:
+            self._predictor.transform.check_records(series.values[start:], "y_next")
+        except InputError as error:
+            warn(f"The fit gives a value no chance. {error}", DataWarning)
         missing = np.isnan(series.values[rows])
         if len(rows) > (len(y_next) if hasattr(y_next, "__len__") else len(rows)):
             rows = rows[~missing]  # skipped periods are not values of y_next

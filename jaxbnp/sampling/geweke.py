@@ -9,13 +9,14 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 from scipy import stats
 
+from jaxbnp.data.coarse import Censored, Counts, coarsened
 from jaxbnp.data.design import Data, Transitions, pad
 from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError, check_count, check_seed
 from jaxbnp.kernels.base import Clock, Kernel, Params, State, initial_tuning
 from jaxbnp.models.base import Model
 from jaxbnp.models.layers.base import Layer
-from jaxbnp.models.layers.choice import layered
+from jaxbnp.models.layers.choice import layered, varied
 from jaxbnp.models.layers.latent.observations import Observed
 from jaxbnp.models.layers.structure.parts import Structure
 from jaxbnp.numerics.keys import make_key
@@ -71,7 +72,7 @@ def geweke_test(
     sweeps: int = 10,
     seed: int = 0,
     data: Data | None = None,
-    observation: Observed | None = None,
+    observation: Observed | Counts | Censored | None = None,
     missing: str = "drop",
     structure: Structure | None = None,
 ) -> JointTest:
@@ -87,12 +88,14 @@ def geweke_test(
     replicates, sweeps = check_count("replicates", replicates, 100), check_count("sweeps", sweeps)
     seed = check_seed(seed)
     points, covariates = check_count("points", points, 3), check_count("covariates", covariates, 0)
-    if layer := layered(model, Transform(), observation, missing, structure):
+    transform = coarsened(Transform(), observation, np.empty(0))
+    if layer := layered(model, transform, observation, missing, structure):
         if data is not None:
             raise InputError("The test of a layer makes its own data. Leave data out.")
         model, data = _small_layer(layer, points, covariates, seed)
-    elif data is None:
-        data = _small_data(model, points, covariates, seed)
+    else:
+        model = varied(model, transform)
+        data = _small_data(model, points, covariates, seed) if data is None else data
     kernel = resolve(model, sampler)
     run = jax.jit(lambda data, seed: _replicate(model, kernel, data, seed, replicates, sweeps))
     with compiler.tracing():  # as a fit's sweep is, so that the same fused code is tested

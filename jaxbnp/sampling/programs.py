@@ -21,7 +21,7 @@ from jaxbnp.errors import InputError
 from jaxbnp.kernels.base import Clock, Info, Kernel, Params, State
 from jaxbnp.models import blanks
 from jaxbnp.models.base import Model
-from jaxbnp.models.layers.base import adopted
+from jaxbnp.models.layers.wrapper import adopted
 from jaxbnp.numerics import platform
 from jaxbnp.numerics.keys import make_key
 from jaxbnp.sampling import cache, compiler

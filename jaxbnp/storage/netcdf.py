@@ -16,7 +16,7 @@ from jaxbnp.storage.files import replacing
 from jaxbnp.storage.records import Arrays
 from jaxbnp.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 
 _PREFIX = "jaxbnp_"
 _SERIES = "jaxbnp_series"

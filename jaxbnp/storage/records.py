@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxbnp.data.coarse import restored
 from jaxbnp.data.design import Data
 from jaxbnp.data.scaling import Scaling
 from jaxbnp.data.series import Series
-from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError
 from jaxbnp.kernels.base import Clock, Kernel, State
-from jaxbnp.models.base import UNSAVED, Model, as_hashable, as_plain
-from jaxbnp.models.layers.choice import described, rebuilt
+from jaxbnp.models.base import UNSAVED, Model, Selectable, as_hashable, as_plain
+from jaxbnp.models.layers.choice import described, rebuilt, varied
 from jaxbnp.models.layers.latent.observations import Observed
+from jaxbnp.models.layers.wrapper import bare
 from jaxbnp.problem import Layered, Problem
 from jaxbnp.sampling.runner import Run, Timing
 
@@ -83,7 +84,7 @@ def decode(
     elif not isinstance(model, Model) or describe(model) != header["model"]:
         raise InputError(f"The file holds a fit of {header['model']}, not of {model!r}.")
     data = Data(**part("data"), constants=part("constants"))
-    transform, scaling = Transform(**header["transform"]), Scaling(**part("scaling"))
+    transform, scaling = restored(header["transform"]), Scaling(**part("scaling"))
     settings = Settings(**header["settings"])
     state = State(part("params"), list(part("tuning").values()), Clock(**part("clock")))
     layers = None
@@ -91,16 +92,22 @@ def decode(
         model = layer.innermost
         layers = Layered(layer, Data(**part("latent_data"), constants=part("latent_constants")))
     return (
-        Problem(model, series, transform, scaling, data, layers),
+        Problem(varied(model, transform), series, transform, scaling, data, layers),
         settings._replace(sampler=sampler or settings.sampler),
         Run(part("draws"), part("stats"), state, Timing(**header["timing"])),
     )
 
 
 def describe(model: Model) -> dict[str, Any]:
-    name, home = type(model).__name__, type(model).__module__
+    name, home = type(model := bare(model)).__name__, type(model).__module__
+    # Left out unless it is on, so that a model equals its record in an older file.
+    options = {
+        k: v
+        for k, v in as_plain(model).items()
+        if (k, v) != ("select", False) or not isinstance(model, Selectable)
+    }
     built_in = name in _BUILT_IN and home.startswith("jaxbnp.models.")
-    return {"class": name, "built_in": built_in, "options": as_plain(model)}
+    return {"class": name, "built_in": built_in, "options": options}
 
 
 def _rebuild(saved: dict[str, Any]) -> Model:

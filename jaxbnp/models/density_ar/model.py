@@ -23,7 +23,7 @@ from jaxbnp.kernels import sticks
 from jaxbnp.kernels.allocations import counts
 from jaxbnp.kernels.base import Block, Kernel, Params, Sweep, gibbs
 from jaxbnp.kernels.hamiltonian import Hamiltonian
-from jaxbnp.models.base import Draws, Model, Variable, check_prior
+from jaxbnp.models.base import Draws, Selectable, Variable, check_prior
 from jaxbnp.models.blanks import blank
 from jaxbnp.models.density_ar import conditionals, density, marginal
 from jaxbnp.models.density_ar.gates import GateSteps
@@ -39,7 +39,7 @@ _MOST_FULL_INPUTS = 20  # a full gate has inputs² / 2 parameters
 
 
 @dataclass(frozen=True)
-class DensityAR(Model):
+class DensityAR(Selectable):
     """The conditional of a Dirichlet process mixture of normals for (y_t, lags, covariates).
 
         f(y | x) = Σ_k q_k(x) N(y; level_k + slope_k · (x - gate_mean_k), noise_var_k),
@@ -51,6 +51,7 @@ class DensityAR(Model):
         truncation: The number of components.
         gate: "diagonal" or "full" gate covariances.
         stationary: Give y_t and y_{t-1} the same margin in each component. First order only.
+        select: Learn which lags and covariates matter. See `Fit.inclusion`.
 
     DeYoreo and Kottas (2017), A Bayesian nonparametric Markovian model for non-stationary time
     series, Statistics and Computing 27.
@@ -70,8 +71,8 @@ class DensityAR(Model):
         object.__setattr__(self, "truncation", check_count("truncation", self.truncation, 2, 500))
         check_choice("gate", self.gate, ("diagonal", "full"))
         check_choice("stationary", self.stationary, (False, True))
-        if self.stationary and self.lags != 1:
-            raise InputError("The stationary form is first order: use lags=1 or stationary=False.")
+        if self.stationary and (self.lags != 1 or self.select):
+            raise InputError("The stationary form is first order: use lags=1, and no select.")
 
     def sample_prior(self, key: PRNGKeyArray, data: Data) -> Params:
         return sample_prior(self._form(data), key, data.y) | {

@@ -1,34 +1,29 @@
-"""A layer is a model around a model.
+"""A layer is a wrapper whose own `Data` is the whole series, with a row for each time.
 
-It has parameters and kernels of its own. Given them, it hands the inner model a `Data`, so the
-inner kernels run unchanged. After sampling, its `View` tells predictions how to get from the inner
-model's values back to the series. A layer's own `Data` has a row for each time.
+After sampling, its `View` tells predictions how to get from the inner model's values back to the
+series.
 """
 
 import abc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree, Shaped
+from jaxtyping import Array, Bool, Float, Int, Shaped
 
 from jaxbnp.data.design import Data, Transitions
 from jaxbnp.data.power import Power
 from jaxbnp.data.scaling import Scaling
-from jaxbnp.kernels.base import Info, Kernel, Params, State, Sweep, initial_tuning
 from jaxbnp.models.base import Draws, Model, Variable
-from jaxbnp.numerics.mixture import Mixture
-from jaxbnp.numerics.variates import categorical
+from jaxbnp.models.layers.wrapper import Wrapper
 
 Values = Float[np.ndarray, " times"]
 Exog = Float[np.ndarray, "times covariates"]
 Row = Float[np.ndarray, " covariates"]
 PerDraw = Float[np.ndarray, " draws"]
 Fields = Sequence[Float[np.ndarray, "draws components"]]  # log weights, means and scales
-
-_T = TypeVar("_T")
 
 
 class Atoms(NamedTuple):
@@ -134,12 +129,7 @@ class View(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layer(Model):
-    model: Model
-
-    #: The names of the layer's own parameters.
-    own: ClassVar[tuple[str, ...]]
-
+class Layer(Wrapper):
     @property
     def remembers(self) -> bool:
         """Whether a value depends on all those before it, and not on a few lags."""
@@ -148,9 +138,6 @@ class Layer(Model):
     @property
     def innermost(self) -> Model:
         return self.model.innermost if isinstance(self.model, Layer) else self.model
-
-    def prepare(self, series: Transitions) -> tuple[Scaling, dict[str, Any]]:
-        return self.model.prepare(series)
 
     @abc.abstractmethod
     def basis(self, y: Values, exog: Exog) -> Transitions:
@@ -166,14 +153,6 @@ class Layer(Model):
         length: int | None = None,
     ) -> Data:
         """What the chains run on. `scaling` and `constants` are the innermost model's."""
-
-    @abc.abstractmethod
-    def inner_data(self, params: Params, data: Data) -> Data:
-        """What the inner model sees, given the layer's parameters."""
-
-    @abc.abstractmethod
-    def around(self, inner: Sweep) -> Sweep:
-        """The layer's sweep, given the inner model's kernels as `Inside` runs them."""
 
     @abc.abstractmethod
     def view(self, draws: Draws, data: Data) -> View: ...
@@ -193,54 +172,6 @@ class Layer(Model):
     def unit(self, data: Data) -> float:
         """That of the warped series in which `log_likelihood` is a density."""
         return float(data.constants["scaling.y_scale"])
-
-    def inner_params(self, params: Mapping[str, _T]) -> dict[str, _T]:
-        return {name: value for name, value in params.items() if name not in self.own}
-
-    def mixture(self, params: Params, x: Float[Array, "points inputs"]) -> Mixture:
-        return self.model.mixture(self.inner_params(params), x)
-
-    def sweep(self, name: str = "auto") -> Sweep:
-        return self._wrap(self.model.sweep(name))
-
-    def record(self, params: Params, data: Data) -> Params:
-        kept = self.model.record(self.inner_params(params), self.inner_data(params, data))
-        return kept | {name: params[name] for name in self.own}
-
-    def allocate(self, key: PRNGKeyArray, params: Params, seen: Data) -> Params:
-        """Fresh allocations, which must follow any step that summed them out."""
-        if isinstance(inner := self.model, Layer):
-            return inner.allocate(key, inner.inner_params(params), inner.inner_data(params, seen))
-        if "allocation" not in params:
-            return {}
-        logits = self.model.at_rows(params, seen).joint_logpdf(seen.y)
-        return {"allocation": categorical(key, logits)}
-
-    def _wrap(self, kernel: Kernel) -> Sweep:
-        inner = kernel if isinstance(kernel, Sweep) else Sweep(model=kernel)
-        return self.around(Sweep({name: Inside(self, inner[name]) for name in inner}))
-
-
-@dataclass(frozen=True)
-class Inside:
-    """One of the inner model's kernels, shown what the layer makes of the series."""
-
-    layer: Layer
-    kernel: Kernel
-
-    def init(self, params: Params, data: Data) -> PyTree:
-        seen = self.layer.inner_data(params, data)
-        return initial_tuning(self.kernel, self.layer.inner_params(params), seen)
-
-    def __call__(self, key: PRNGKeyArray, state: State, data: Data) -> tuple[State, Info]:
-        seen, params = self.layer.inner_data(state.params, data), state.params
-        own, info = self.kernel(key, state._replace(params=self.layer.inner_params(params)), seen)
-        return own._replace(params=params | own.params), info
-
-
-def adopted(model: Model, kernel: Kernel) -> Kernel:
-    """What runs in the place of a user's sampler, which is written for the innermost model."""
-    return model._wrap(adopted(model.model, kernel)) if isinstance(model, Layer) else kernel
 
 
 def view_of(model: Model, draws: Draws, data: Data) -> View:

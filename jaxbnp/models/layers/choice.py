@@ -4,16 +4,21 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from jaxbnp.data.coarse import Coarse
 from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError, check_choice
-from jaxbnp.models.base import Model, as_hashable, as_plain
+from jaxbnp.models.base import Model, Selectable, as_hashable, as_plain
 from jaxbnp.models.gpmtd import GPMTD
 from jaxbnp.models.layers.base import Layer
 from jaxbnp.models.layers.latent.model import Latent
 from jaxbnp.models.layers.latent.observations import MeasurementError, Observed, Ordinal
 from jaxbnp.models.layers.latent.whole import WholeLatent
+from jaxbnp.models.layers.rounding import Rounded
+from jaxbnp.models.layers.selection import Selecting
 from jaxbnp.models.layers.structure.model import Structured
 from jaxbnp.models.layers.structure.parts import Structure
+from jaxbnp.models.layers.structure.rounded import RoundedStructure
+from jaxbnp.models.layers.wrapper import bare
 from jaxbnp.models.linear_ar import LinearAR
 
 _OBSERVATIONS = {"MeasurementError": MeasurementError, "Ordinal": Ordinal}
@@ -28,10 +33,14 @@ def layered(
 ) -> Layer | None:
     """The model in the layers that these arguments ask for, if any."""
     check_choice("missing", missing, ("drop", "impute"))
-    if observation is not None and not isinstance(observation, Observed):
+    if isinstance(transform, Coarse):  # it holds all that there is to say of the observation
+        if missing == "impute" and structure is None:
+            raise InputError('With Counts or Censored, only a structure imputes. Use "drop".')
+        observation = None
+    elif observation is not None and not isinstance(observation, Observed):
         raise InputError(
-            "observation must be MeasurementError(), Ordinal() or Observation(log_density, "
-            f"sample), not {observation!r:.80}."
+            "observation must be Counts(), Censored(lower, upper), MeasurementError(), Ordinal() "
+            f"or Observation(log_density, sample), not {observation!r:.80}."
         )
     if observation and transform.name and not isinstance(observation, MeasurementError):
         raise InputError(f"{type(observation).__name__} takes no transform. Leave it out.")
@@ -45,7 +54,18 @@ def layered(
             f"{type(model).__name__} is built on fixed inputs, so it takes neither observation= "
             'nor missing="impute". Use DensityAR, LocalAR or TanhAR.'
         )
-    return Latent.of(model, observation, transform.differenced)
+    return Latent.of(varied(model, transform), observation, transform.differenced)
+
+
+def varied(model: Model, transform: Transform) -> Model:
+    """The model with the selection that it asks for, and the rounding that the transform does."""
+    model = bare(model)
+    if isinstance(model, Selectable) and model.select:
+        model = Selecting(model.lags, model=model)
+    if isinstance(transform, Coarse):
+        # Sampling has no use for `smallest`, and without it series can share compiled code.
+        model = Rounded(model.lags, model=model, transform=replace(transform, smallest=1.0))
+    return model
 
 
 def structure_of(layer: Model | None) -> Structure | None:
@@ -88,7 +108,8 @@ def _structured(model: Model, parts: Any, transform: Transform, observation: Any
             f'A structure does not take transform="{transform.name}". Its trend stands for '
             "differences, and power=0.5 for square roots."
         )
-    if parts.power is not None and (transform.name or observation):
+    coarse = isinstance(transform, Coarse)
+    if parts.power is not None and (transform.name or observation or coarse):
         other = "a transform" if transform.name else "an observation"
         raise InputError(f"A structure's power does not go with {other}. Leave one out.")
     if not model.lag_list and type(model).__module__.startswith("jaxbnp."):
@@ -99,7 +120,8 @@ def _structured(model: Model, parts: Any, transform: Transform, observation: Any
         raise InputError(
             f"{type(model).__name__} is built on fixed inputs, and a structure moves them."
         )
-    return Structured(model.lags, model=model, parts=parts)
+    kind: Any = RoundedStructure if coarse else Structured
+    return kind(model.lags, model=varied(model, transform), parts=parts)
 
 
 def _describe(observation: Observed | None) -> dict[str, Any] | None:

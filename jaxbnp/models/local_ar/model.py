@@ -12,7 +12,7 @@ from jaxbnp.data.design import Data, Transitions
 from jaxbnp.data.scaling import Scaling
 from jaxbnp.errors import InputError, check_choice, check_count
 from jaxbnp.kernels.base import Params, Sweep
-from jaxbnp.models.base import Draws, Model, Variable, check_prior
+from jaxbnp.models.base import Draws, Selectable, Variable, check_prior
 from jaxbnp.models.local_ar import gates, regressions, stability, submodels, sweeps, terms
 from jaxbnp.models.local_ar.prior import LocalARPrior, constants, working_units
 from jaxbnp.numerics.densities import gamma_logpdf
@@ -23,7 +23,7 @@ _MOST_SUBMODELS = 100
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class LocalAR(Model):
+class LocalAR(Selectable):
     """A locally weighted mixture of linear autoregressions.
 
     With x the lags and covariates, and n sub-models drawn from a Dirichlet process,
@@ -38,6 +38,7 @@ class LocalAR(Model):
         harmonic: Make each regression y_t = β y_{t-1} - y_{t-2} about the mean of the series, a
             cycle of period 2π / arccos(β / 2). It needs `lags=2`. Covariates enter the gates only.
         prior: "default", "paper" or a `LocalARPrior`.
+        select: Learn which lags and covariates matter. See `Fit.inclusion`.
 
     Example:
         >>> y = numpy.log10(jaxbnp.datasets.lynx()["lynx"])  # doctest: +SKIP
@@ -62,6 +63,8 @@ class LocalAR(Model):
         check_prior(self.prior, LocalARPrior)
         if self.harmonic and self.lags != 2:
             raise InputError(f"The harmonic form needs lags=2, not {self.lags}.")
+        if self.harmonic and self.select:
+            raise InputError("The harmonic form needs both its lags. Leave select out.")
 
     # The mathematics
 

@@ -16,7 +16,7 @@ from jaxbnp.errors import check_choice, check_count
 from jaxbnp.kernels import sticks
 from jaxbnp.kernels.base import Kernel, Params, Sweep, gibbs
 from jaxbnp.kernels.hamiltonian import Hamiltonian
-from jaxbnp.models.base import Draws, Model, Variable, check_prior
+from jaxbnp.models.base import Draws, Selectable, Variable, check_prior
 from jaxbnp.models.tanh_ar.base_measure import BaseMeasure, lines, noise_var
 from jaxbnp.models.tanh_ar.independent import Independent
 from jaxbnp.models.tanh_ar.link import Curve, standard_link
@@ -37,7 +37,7 @@ _THINNING = ((200, 6), (1000, 5))
 
 
 @dataclasses.dataclass(frozen=True)
-class TanhAR(Model):
+class TanhAR(Selectable):
     """A Dirichlet process mixture of bounded autoregressions, with constant weights.
 
     Given the lags x, component j is normal with mean
@@ -53,6 +53,7 @@ class TanhAR(Model):
         truncation: The number of components.
         link: "tanh", or a bounded, elementwise JAX function. It is shifted and scaled to pass
             through zero with slope one.
+        select: Learn which lags and covariates matter. See `Fit.inclusion`.
 
     Tang and Ghosal (2007), A consistent nonparametric Bayesian procedure for estimating
     autoregressive conditional densities, Computational Statistics & Data Analysis 51.

@@ -16,7 +16,6 @@ from jaxbnp.kernels.metropolis import RandomWalk
 from jaxbnp.models.base import Draws, Model
 from jaxbnp.models.layers.base import (
     Exog,
-    Inside,
     Layer,
     Values,
     View,
@@ -30,6 +29,7 @@ from jaxbnp.models.layers.latent import moves
 from jaxbnp.models.layers.latent.lagging import Lagging
 from jaxbnp.models.layers.latent.observations import MeasurementError, Observation, Observed
 from jaxbnp.models.layers.latent.record import LatentRecord
+from jaxbnp.models.layers.wrapper import refreshed
 from jaxbnp.numerics.keys import make_key
 
 _FREE_SPREADS = 1.5  # the prior sd of a value with no transition, in spreads of the series
@@ -128,7 +128,7 @@ class Latent(Layer):
             own["observation_sd"] = RandomWalk(moves.sd_given_latent(self.observation))
             own["observation_errors"] = RandomWalk(moves.sd_with_latent(lagging))
         own["latent"] = self._sites()
-        own["latent_allocations"] = Inside(self, gibbs(self.allocate))
+        own["latent_allocations"] = gibbs(self.refresh)
         # The model's kernels come first, so that a chain leaves its start before the series moves.
         return inner.append(**own)
 
@@ -155,7 +155,7 @@ class Latent(Layer):
             return jnp.where(data.mask & (jnp.arange(len(latent)) == time), drawn, latent)
 
         latent = jax.lax.fori_loop(0, len(blank), extend, blank)
-        params |= self.allocate(allocation_key, params, lagging.data(latent, data))
+        params |= refreshed(self.model, allocation_key, params, lagging.data(latent, data))
         return params | {"latent": latent, "observation_sd": self._sample_sd(sd_key, data)}
 
     def log_prior(self, params: Params, data: Data) -> Float[Array, ""]:

@@ -19,7 +19,6 @@ from jaxbnp.kernels.hamiltonian import Hamiltonian
 from jaxbnp.models.base import Draws
 from jaxbnp.models.layers.base import (
     Exog,
-    Inside,
     Layer,
     Values,
     View,
@@ -33,6 +32,7 @@ from jaxbnp.models.layers.structure.filter import Filter
 from jaxbnp.models.layers.structure.memory import FilterMemory
 from jaxbnp.models.layers.structure.parts import Structure
 from jaxbnp.models.layers.structure.setting import setting
+from jaxbnp.models.layers.wrapper import bare, refreshed
 from jaxbnp.models.linear_ar import LinearAR
 
 _LEAPFROG_STEPS, _ACCEPTANCE = 16, 0.85
@@ -63,8 +63,8 @@ class Structured(Layer):
         return Transitions(x, u[rows], own["skip"] + rows, lags, u[rows])
 
     def prepare(self, series: Transitions) -> tuple[Scaling, dict[str, Any]]:
-        linear = isinstance(self.model, LinearAR)
-        return self.model.prepare_errors(series) if linear else self.model.prepare(series)  # type: ignore[attr-defined]
+        linear = isinstance(own := bare(self.model), LinearAR)
+        return own.prepare_errors(series) if linear else self.model.prepare(series)  # type: ignore[attr-defined]
 
     def data(
         self,
@@ -125,14 +125,12 @@ class Structured(Layer):
 
     def around(self, inner: Sweep) -> Sweep:
         path = Hamiltonian(self.start_block(), _LEAPFROG_STEPS, _ACCEPTANCE, dense=True)
-        return inner.append(
-            structure=path, structure_allocations=Inside(self, gibbs(self.allocate))
-        )
+        return inner.append(structure=path, structure_allocations=gibbs(self.refresh))
 
     # From a chain to results
 
     def record(self, params: Params, data: Data) -> Params:
-        kept = self.model.record(self.inner_params(params), self.inner_data(params, data))
+        kept = self.model.record(*self.inner(params, data))
         own = filter.from_coordinates(params["structure"], data)
         return kept | {name: value for name, value in zip(_KEPT, own, strict=True) if value.size}
 
@@ -164,7 +162,7 @@ class Structured(Layer):
         return own | self.model.sample_prior(model_key, blank)
 
     def log_prior(self, params: Params, data: Data) -> Float[Array, ""]:
-        inner = self.model.log_prior(self.inner_params(params), self.inner_data(params, data))
+        inner = self.model.log_prior(*self.inner(params, data))
         return filter.log_prior(params["structure"], data) + inner
 
     def log_likelihood(self, params: Params, data: Data) -> Float[Array, " rows"]:
@@ -189,12 +187,16 @@ class Structured(Layer):
             drawn = jnp.where(fixed["gap_used"], errors[rows] / own.noise, at[-gaps:])
             at = jnp.concatenate([at[:-gaps], drawn])
         seen = lagged(u, data.x, self.lag_list, data)
-        params = params | {"structure": at} | self.allocate(jax.random.fold_in(key, 0), inner, seen)
+        params = (
+            params
+            | {"structure": at}
+            | refreshed(self.model, jax.random.fold_in(key, 0), inner, seen)
+        )
         return params, data._replace(y=jnp.where(data.mask, y, 0.0))
 
     @property
     def _joint(self) -> bool:
-        return isinstance(self.model, LinearAR)
+        return isinstance(bare(self.model), LinearAR)
 
     def _filtered(self, params: Params, data: Data) -> tuple[Data, Float[Array, " times"]]:
         u, log_slopes = filter.errors(filter.from_coordinates(params["structure"], data), data)

@@ -1,0 +1,135 @@
+"""A model around a model.
+
+It has parameters and kernels of its own. Given them, it hands the inner model a `Data`, so the
+inner kernels run unchanged.
+"""
+
+import abc
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
+
+from jaxbnp.data.design import Data, Transitions
+from jaxbnp.data.scaling import Scaling
+from jaxbnp.kernels.base import Block, Info, Kernel, Params, State, Sweep, initial_tuning
+from jaxbnp.models.base import Draws, Model, Variable
+from jaxbnp.numerics.mixture import Mixture
+from jaxbnp.numerics.variates import categorical
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wrapper(Model):
+    model: Model
+
+    #: The names of its own parameters.
+    own: ClassVar[tuple[str, ...]]
+
+    @abc.abstractmethod
+    def inner_data(self, params: Params, data: Data) -> Data:
+        """What the inner model sees, given the wrapper's parameters."""
+
+    @abc.abstractmethod
+    def around(self, inner: Sweep) -> Sweep:
+        """The whole sweep, given the inner model's kernels as `Inside` runs them."""
+
+    def inner_params(self, params: Mapping[str, _T]) -> dict[str, _T]:
+        return {name: value for name, value in params.items() if name not in self.own}
+
+    def inner(self, params: Params, data: Data) -> tuple[Params, Data]:
+        return self.inner_params(params), self.inner_data(params, data)
+
+    def prepare(self, series: Transitions) -> tuple[Scaling, dict[str, Any]]:
+        return self.model.prepare(series)
+
+    def mixture(self, params: Params, x: Float[Array, "points inputs"]) -> Mixture:
+        return self.model.mixture(self.inner_params(params), x)
+
+    def sweep(self, name: str = "auto") -> Sweep:
+        return self._wrap(self.model.sweep(name))
+
+    def record(self, params: Params, data: Data) -> Params:
+        kept = self.model.record(*self.inner(params, data))
+        return kept | {name: params[name] for name in self.own}
+
+    def refresh(self, key: PRNGKeyArray, params: Params, data: Data) -> Params:
+        """Draw what the likelihood sums out. This must follow any step on that likelihood."""
+        return refreshed(self.model, key, *self.inner(params, data))
+
+    def _wrap(self, kernel: Kernel) -> Sweep:
+        inner = kernel if isinstance(kernel, Sweep) else Sweep(model=kernel)
+        return self.around(Sweep({name: Inside(self, inner[name]) for name in inner}))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variant(Wrapper):
+    """A wrapper that takes the same transitions as its model, and so can stand anywhere for it."""
+
+    def log_prior(self, params: Params, data: Data) -> Float[Array, ""]:
+        return self.model.log_prior(*self.inner(params, data))
+
+    def start_block(self) -> Block | None:
+        if (block := self.model.start_block()) is None:
+            return None
+
+        def inside(function: Any) -> Any:
+            return lambda *args: function(*args[:-2], *self.inner(*args[-2:]))
+
+        return Block(*map(inside, block))
+
+    def schedule(self, sampler: str, transitions: int) -> tuple[int, int]:
+        return self.model.schedule(sampler, transitions)
+
+    def describe(self, draws: Draws, scaling: Scaling) -> dict[str, Variable]:
+        return self.model.describe(self.inner_params(draws), scaling)
+
+    def regressions(self, draws: Draws, scaling: Scaling) -> np.ndarray:
+        return self.model.regressions(draws, scaling)  # type: ignore[attr-defined]
+
+    def spilled_weight(self, draws: Draws) -> float:
+        return self.model.spilled_weight(draws)
+
+    def idle_lags(self, draws: Draws) -> tuple[int, ...]:
+        return self.model.idle_lags(draws)
+
+    def stable(self, draws: Draws, scaling: Scaling) -> Bool[np.ndarray, "chain draw"]:
+        return self.model.stable(draws, scaling)
+
+
+@dataclass(frozen=True)
+class Inside:
+    """One of the inner model's kernels, shown what the wrapper makes of the data."""
+
+    wrapper: Wrapper
+    kernel: Kernel
+
+    def init(self, params: Params, data: Data) -> PyTree:
+        return initial_tuning(self.kernel, *self.wrapper.inner(params, data))
+
+    def __call__(self, key: PRNGKeyArray, state: State, data: Data) -> tuple[State, Info]:
+        params, seen = self.wrapper.inner(state.params, data)
+        own, info = self.kernel(key, state._replace(params=params), seen)
+        return own._replace(params=state.params | own.params), info
+
+
+def refreshed(model: Model, key: PRNGKeyArray, params: Params, data: Data) -> Params:
+    """`Wrapper.refresh` for any model. In a plain one, it is the allocations."""
+    if isinstance(model, Wrapper):
+        return model.refresh(key, params, data)
+    if "allocation" not in params:
+        return {}
+    return {"allocation": categorical(key, model.at_rows(params, data).joint_logpdf(data.y))}
+
+
+def adopted(model: Model, kernel: Kernel) -> Kernel:
+    """What runs in the place of a user's sampler, which is written for the `bare` model."""
+    return model._wrap(adopted(model.model, kernel)) if isinstance(model, Wrapper) else kernel
+
+
+def bare(model: Model) -> Model:
+    """As the user gave it."""
+    return bare(model.model) if isinstance(model, Wrapper) else model

@@ -1,0 +1,55 @@
+"""A mixture of normals on an interval: its mass there, and a draw from that part of it."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import erfc, ndtri
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from jaxbnp.numerics.densities import LOG_TWO_PI
+from jaxbnp.numerics.mixture import Mixture
+from jaxbnp.numerics.variates import categorical, open_uniform
+
+_Ends = Float[Array, "*#batch"]
+_Each = Float[Array, "*batch components"]
+
+_FAR = 30.0  # standard deviations. Beyond them a tail would underflow, and is exponential
+
+
+def log_masses(mixture: Mixture, low: _Ends, high: _Ends) -> _Each:
+    """The log probability of each component and the interval together. Where the ends are equal,
+    it is the log density."""
+    point = (low == high)[..., None]
+    near, far, _ = _upper_tail(mixture, low, high)
+    far = jnp.where(point, near + 1, far)  # keeps the unused gradient finite
+    usual, out = jnp.minimum(near, _FAR), jnp.maximum(near, _FAR)
+    inside = jnp.log(_beyond(usual) - _beyond(usual + (far - near)))
+    outside = jnp.log(-jnp.expm1(out * (near - far)) / out) - (out**2 + LOG_TWO_PI) / 2
+    masses = mixture.log_weights + jnp.where(near < _FAR, inside, outside)
+    return jnp.where(point, mixture.joint_logpdf(low), masses)
+
+
+def sample_between(
+    key: PRNGKeyArray, mixture: Mixture, low: _Ends, high: _Ends
+) -> tuple[Int[Array, "*batch"], Float[Array, "*batch"]]:
+    """A component and a value from each mixture, given that the value lies in the interval."""
+    component_key, value_key = jax.random.split(key)
+    component = categorical(component_key, log_masses(mixture, low, high))
+    one = Mixture(*(jnp.take_along_axis(field, component[..., None], -1) for field in mixture))
+    near, far, sign = _upper_tail(one, low, high)
+    u = open_uniform(value_key, near.shape, near.dtype)
+    inside = -ndtri(u * _beyond(near) + (1 - u) * _beyond(far))
+    outside = near - jnp.log1p(u * jnp.expm1(near * (near - far))) / near
+    value = one.means + one.scales * sign * jnp.where(near < _FAR, inside, outside)
+    return component, value[..., 0].clip(low, high)
+
+
+def _upper_tail(mixture: Mixture, low: _Ends, high: _Ends) -> tuple[_Each, _Each, _Each]:
+    """The standardised ends, reflected if that keeps more digits, and the sign that undoes it."""
+    a, b = ((end[..., None] - mixture.means) / mixture.scales for end in (low, high))
+    return jnp.maximum(a, -b), jnp.maximum(b, -a), jnp.where(a > -b, 1.0, -1.0)
+
+
+def _beyond(z: _Each) -> _Each:
+    return erfc(z / math.sqrt(2)) / 2
