@@ -19,7 +19,7 @@ LAGS, LENGTH = 8, 300
 PROCESSES = {
     "AR(2)": ((1, 2), 1.0, lambda y: 1.4 * y[-1] - 0.75 * y[-2]),
     "Threshold": ((1, 3), 1.0, lambda y: 1 + 0.7 * y[-1] if y[-3] < 0 else -1 + 0.2 * y[-1]),
-    "Ricker": ((2,), 0.09, lambda y: y[-2] + 2.6 - np.exp(y[-2])),
+    "Exponential": ((2,), 0.5, lambda y: y[-2] * (2.5 * np.exp(-(y[-2] ** 2) / 2) - 0.4)),
 }
 
 
@@ -51,7 +51,9 @@ def main():
     names = chosen(parser, "model", options.models, models)
     cases = {f"{name}, {own}, {seed}": (name, own, seed) for name in names for own, seed in runs}
     rows = []
-    for (name, process), own in saved_rows(options.rows, measure, cases).groupby(["model", "process"]):
+    for (name, process), own in saved_rows(options.rows, measure, cases).groupby(
+        ["model", "process"]
+    ):
         row, chances = {"Model": name, "Series": process}, np.array(own.inclusion.tolist())
         row["Converged"] = f"{own.converged.sum()} of {len(own)}"
         if process in PROCESSES:

@@ -22,7 +22,7 @@ from .evaluation.comparison import compare as compare
 from .fitting import fit as fit
 from .io import read_series as read_series, read_table as read_table
 from .kernels.base import Sweep as Sweep
-from .many import Fits as Fits, fit_many as fit_many
+from .many import auto_many as auto_many, fit_many as fit_many, forecast_many as forecast_many
 from .models.base import Model as Model, Variable as Variable
 from .models.density_ar import DensityAR as DensityAR, DensityARPrior as DensityARPrior
 from .models.gpmtd import GPMTD as GPMTD, GPMTDPrior as GPMTDPrior
@@ -37,9 +37,15 @@ from .models.local_ar import LocalAR as LocalAR, LocalARPrior as LocalARPrior
 from .models.tanh_ar import TanhAR as TanhAR, TanhARPrior as TanhARPrior
 from .numerics.mixture import Mixture as Mixture
 from .report import write_report as write_report
+from .results.by_series import (
+    JointForecast as JointForecast,
+    JointImpulseResponse as JointImpulseResponse,
+)
 from .results.fit import Fit as Fit
+from .results.fits import Fits as Fits
 from .results.forecast import Forecast as Forecast
 from .results.impulse import ImpulseResponse as ImpulseResponse
+from .results.joint import JointFit as JointFit
 from .results.loading import load as load
 from .results.outcome import Outcome as Outcome
 from .results.prior import PriorPredictive as PriorPredictive, prior_predictive as prior_predictive

@@ -2,36 +2,30 @@
 
 import contextlib
 import hashlib
-import itertools
 import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from operator import attrgetter
+from dataclasses import replace
 from typing import Any
 
 import jax
-import numpy as np
 
-from jaxbnp.data.series import as_series
-from jaxbnp.diagnostics.convergence import LEAST_ESS, Diagnostics
-from jaxbnp.errors import DataWarning, InputError, warn
+from jaxbnp.data.series import Series, as_series
+from jaxbnp.errors import DataWarning, InputError, check_path, check_seed, warn
 from jaxbnp.kernels.base import Kernel
-from jaxbnp.models.base import Draws, Model
+from jaxbnp.models.base import Model
 from jaxbnp.models.layers.choice import described
+from jaxbnp.models.layers.latent.observations import Observed
 from jaxbnp.models.layers.structure.parts import Structure
 from jaxbnp.options import AnyObservation, Job, Options
-from jaxbnp.problem import Problem
+from jaxbnp.problem import Problem, check_model
 from jaxbnp.results.fit import Fit
+from jaxbnp.results.joint import JointFit
 from jaxbnp.results.result import warned
 from jaxbnp.sampling.checkpoint import Checkpoint
-from jaxbnp.sampling.layout import Devices, Layout, cores
-from jaxbnp.sampling.programs import compiled
-from jaxbnp.sampling.runner import Run, run_chains
+from jaxbnp.sampling.layout import Devices, Layout
+from jaxbnp.settling import settle
 from jaxbnp.storage.records import describe
+from jaxbnp.vector import as_vector, conditional, is_vector
 from jaxbnp.version import __version__
-
-_APART = 1.1  # the R-hat above which chains are warmed up again
-_FEWEST_TO_SETTLE = 2 * LEAST_ESS  # draws in all: with fewer, no thinning is likely to pass
 
 
 def fit(
@@ -53,12 +47,14 @@ def fit(
     structure: Structure | None = None,
     device: Devices = None,
     checkpoint: str | os.PathLike[str] | None = None,
-) -> Fit:
-    """Draw from the posterior of a model given a series.
+) -> Any:
+    """Draw from the posterior of a model given a series: a `Fit`, or for several a `JointFit`.
 
     Args:
         model: Such as `DensityAR(lags=2)`.
-        y: A list, a NumPy or JAX array, or a pandas or Polars series. NaN is a gap.
+        y: A list, a NumPy or JAX array, or a pandas or Polars series. NaN is a gap. A frame
+            with several columns gives a joint model: each column given the lags of all, and the
+            present values of the columns before it.
         exog: Covariates, a row for each value of y. Row t must be known before y[t] is.
         chains: Independent chains, from dispersed starts.
         draws: Kept draws for each chain. None is 1,000, but over 1,000 chains share 32,000.
@@ -85,11 +81,9 @@ def fit(
         InputError: For unusable input, before anything compiles.
     """
     options = Options.among(locals())
-    job = options.job(options.posed(model, as_series(y, exog)))
-    file = None if checkpoint is None else Checkpoint(checkpoint, _about(job))
-    warn_of_doubts(job.problem)
-    with file or contextlib.nullcontext():
-        return warned(settle(job, progress, checkpoint=file))
+    if is_vector(y):
+        return warned(_joint(model, as_vector(y, exog), options, progress, checkpoint))
+    return warned(_fit(options.job(options.posed(model, as_series(y, exog))), progress, checkpoint))
 
 
 def warn_of_doubts(problem: Problem) -> None:
@@ -97,84 +91,31 @@ def warn_of_doubts(problem: Problem) -> None:
         warn(message, DataWarning)
 
 
-def settle(
-    job: Job,
-    progress: bool = False,
-    *,
-    params: Draws | None = None,
-    checkpoint: Checkpoint | None = None,
-    enough: Callable[[Diagnostics], bool] = attrgetter("converged"),
-) -> Fit:
-    """Run rounds until the diagnostics are good `enough`. Chains start at any `params`."""
-    first = sample(job, progress, params=params, checkpoint=checkpoint)
-    for result in rounds(job, first, progress, checkpoint):
-        if enough(result.diagnostics):
-            break
-    return result
-
-
-def rounds(
-    job: Job, run: Run, progress: bool = False, checkpoint: Checkpoint | None = None
-) -> Iterator[Fit]:
-    """The fit of this run, and then fits of twice the work each, until the budget is spent.
-
-    A round thins the draws so far by two and carries the chains on, so no sweep is wasted and the
-    memory stays the same. Chains that lie far apart are tuned again instead, where they stand.
-    """
-    spent, warmup = job.draws * job.settings.thin, job.settings.warmup
-    for stage in itertools.count(1):
-        yield (result := Fit(job.problem, settings := job.settings, run))
-        settings = settings._replace(thin=2 * settings.thin)
-        kept, room = job.draws // 2, job.budget - spent
-        if job.chains * job.draws < _FEWEST_TO_SETTLE or room < (job.draws - kept) * settings.thin:
-            return
-        verdict = result.diagnostics
-        label = f"round {stage + 1}, R-hat {verdict.max_r_hat:.2f}, ESS {verdict.min_ess:.0f}"
-        more: dict[str, Any] = {
-            "checkpoint": checkpoint and checkpoint.stage(stage),
-            "label": label,
-        }
-        # Only early on: later the draws thrown away would be most of the budget.
-        if verdict.max_r_hat > _APART and room >= 4 * (warmup + job.draws * settings.thin):
-            kept, more["params"] = 0, run.state.params
-            own = settings._replace(warmup=2 * warmup, seed=(settings.seed + stage) % 2**63)
-        else:
-            own, more["state"] = settings._replace(warmup=0), run.state
-        new = sample(job._replace(settings=own, draws=job.draws - kept), progress, **more)
-        spent += own.warmup + (job.draws - kept) * own.thin
-        job, run = job._replace(settings=settings), _every_other(run, kept).followed_by(new)
-
-
-def sample(job: Job, progress: bool = False, **more: Any) -> Run:
-    """One round. `more` goes to `run_chains`."""
-    (model, data), (sampler, warmup, thin, seed) = job.problem.sampled, job.settings
-    assert sampler is not None
-    more |= {"chains": job.chains, "draws": job.draws, "warmup": warmup, "thin": thin}
-    run = run_chains(model, sampler, data, seed=seed, progress=progress, device=job.device, **more)
-    if not np.isfinite(run.stats["log_likelihood"]).all():
+def _joint(
+    model: Model, series: list[Series], options: Options, progress: bool, checkpoint: Any
+) -> JointFit:
+    if options.missing == "impute" or isinstance(options.observation, Observed):
         raise InputError(
-            "The sampler reached parameters at which the likelihood is not finite. Use "
-            'prior="default" and a built-in sampler, or look for wild values in the series.'
+            'A joint model takes neither missing="impute" nor an observation other than Counts '
+            "and Censored. Fit one column, with the others as exog."
         )
-    return run
+    transform, *_ = map(options.transform_of, series)  # which checks them all
+    lags, fits = check_model(model).lag_list, []
+    problems = [
+        options.posed(model, conditional(i, series, lags, transform)) for i in range(len(series))
+    ]
+    for i, problem in enumerate(problems):
+        seed = (check_seed(options.seed) + i) % 2**63
+        file = None if checkpoint is None else f"{check_path('checkpoint', checkpoint)}.{i + 1}"
+        fits.append(_fit(replace(options, seed=seed).job(problem), progress, file))
+    return JointFit(fits)
 
 
-def _every_other(run: Run, kept: int) -> Run:
-    """That many draws a chain, ending with the last."""
-    rows = run.stats["log_likelihood"].shape[1] - 1 - 2 * np.arange(kept)[::-1]
-    draws, stats = jax.tree.map(lambda values: values[:, rows], run[:2])
-    return run._replace(draws=draws, stats=stats)
-
-
-def compile_ahead(jobs: Iterable[Job]) -> None:
-    """Compile several models side by side: one alone leaves the other cores idle."""
-
-    def build(job: Job) -> None:
-        model, data = job.problem.sampled
-        compiled(model, "auto", data, Layout.choose(job.chains, None, job.device))
-
-    with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(build, jobs))
+def _fit(job: Job, progress: bool, checkpoint: Any) -> Fit:
+    file = None if checkpoint is None else Checkpoint(checkpoint, _about(job))
+    warn_of_doubts(job.problem)
+    with file or contextlib.nullcontext():
+        return settle(Fit, job, progress, checkpoint=file)
 
 
 def _about(job: Job) -> dict[str, Any]:

@@ -1,71 +1,43 @@
-"""One model fitted to each of many series."""
+"""Each of many series by itself."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import Any
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import fields
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
 from jaxbnp.data.columns import split_frame
-from jaxbnp.data.series import as_series
+from jaxbnp.data.series import Series, as_series
 from jaxbnp.data.transforms import as_transform
-from jaxbnp.errors import ConvergenceWarning, DataWarning, InputError, warn
-from jaxbnp.fitting import settle
+from jaxbnp.errors import InputError, check_count
+from jaxbnp.evaluation.automatic import Plan, choose
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
 from jaxbnp.models.layers.structure.parts import Structure
-from jaxbnp.options import AnyObservation, Options
+from jaxbnp.options import AnyObservation, Job, Options
 from jaxbnp.problem import Problem, check_model
 from jaxbnp.results.fit import Fit
-from jaxbnp.results.result import inside
+from jaxbnp.results.fits import Fits, Verdict, own_exog, report, tidy
+from jaxbnp.results.result import Result
 from jaxbnp.sampling.executors import as_executor, submitted
-from jaxbnp.sampling.layout import Devices
+from jaxbnp.sampling.layout import Devices, Layout
 from jaxbnp.sampling.progress import progress_bar
+from jaxbnp.settling import sample_together, settle
 
-_MOST_NAMED = 3
+# Chains in one run. The CPU takes one chain a core, so more would only delay the bar.
+_TOGETHER_ON_CPU, _TOGETHER = 16, 1024
+
+_Named = dict[Hashable, Any]
+_Keep = Callable[[Hashable, Result], Any]  # what to keep of a series' result
 
 
-class Fits(Mapping[Hashable, Fit]):
-    """The fit of each series, by name.
-
-    Attributes:
-        errors: For each series that has no fit, the exception that says why.
-    """
-
-    def __init__(self, fits: dict[Hashable, Fit], errors: dict[Hashable, Exception]) -> None:
-        self._fits, self.errors = fits, errors
-
-    def summary(self) -> pd.DataFrame:
-        """A row for each series: `converged`, `max_r_hat`, `min_ess`, and `notes` on its data or
-        its `error`."""
-        rows = [
-            [
-                own.converged,
-                own.max_r_hat,
-                own.min_ess,
-                " ".join(inside(fit).parts[0].problem.doubts),
-                "",
-            ]
-            for fit in self.values()
-            for own in [fit.diagnostics]
-        ]
-        rows += [[False, np.nan, np.nan, "", str(error)] for error in self.errors.values()]
-        names = pd.Index([*self, *self.errors], name="series", tupleize_cols=False)
-        return pd.DataFrame(rows, names, ["converged", "max_r_hat", "min_ess", "notes", "error"])
-
-    def __getitem__(self, name: Hashable) -> Fit:
-        if name in self.errors:
-            raise KeyError(f"{name!r} has no fit: {self.errors[name]}")
-        return self._fits[name]
-
-    def __iter__(self) -> Iterator[Hashable]:
-        return iter(self._fits)
-
-    def __len__(self) -> int:
-        return len(self._fits)
-
-    def __repr__(self) -> str:
-        return f"Fits of {len(self)} series, and {len(self.errors)} that failed"
+class _Done(NamedTuple):
+    kept: Any
+    verdict: Verdict
 
 
 def fit_many(
@@ -88,7 +60,7 @@ def fit_many(
     device: Devices = None,
     executor: Any = None,
 ) -> Fits:
-    """Fit the model to each series by itself. Series of similar length share compiled code.
+    """Fit the model to each series by itself. Series of similar length run together, in one program.
 
     A series that cannot be fitted goes to the result's `errors`, with a warning, and the rest
     carry on. The other arguments are those of `fit`.
@@ -100,46 +72,152 @@ def fit_many(
         executor: A `concurrent.futures` executor or a Dask client, to run the fits on.
     """
     options = Options.among(locals())
-    named, executor = _by_name(series), as_executor(executor)
-    check_model(model)
-    as_transform(transform, np.empty(0))
-    own_exog = isinstance(exog, Mapping) and bool(exog.keys() & named.keys())
-    problems: dict[Hashable, Problem] = {}
-    errors: dict[Hashable, Exception] = {}
-    for name, y in named.items():
-        try:
-            own = as_series(y, exog.get(name) if own_exog else exog)
-            problems[name] = options.posed(model, own)
-        except InputError as error:
-            errors[name] = error
+    return Fits(*_each(check_model(model), options, series, exog, _whole, progress, executor))
 
-    lengths = _shared_lengths(map(_length, problems.values()))
-    tasks = [
-        (options.job(options.posed(model, alone.series, lengths[_length(alone)])),)
-        for alone in problems.values()
-    ]
-    fits = {}
-    with (
-        progress_bar(len(tasks), progress, "fitting", " series") as bar,
-        submitted(executor, settle, tasks) as runs,
-    ):
-        for name, run in zip(problems, runs, strict=True):
-            try:
-                fits[name] = run()
-            except Exception as error:  # a lost worker, say, which must not cost the other fits
-                errors[name] = error
-            bar.update()
-    _report(result := Fits(fits, errors))
+
+def auto_many(
+    series: Any, *, exog: Any = None, progress: bool = True, executor: Any = None, **options: Any
+) -> Fits:
+    """`auto`, with its `options`, for each series. The other arguments are those of `fit_many`."""
+    return Fits(*_each(None, _checked(Plan, options), series, exog, _whole, progress, executor))
+
+
+def forecast_many(
+    series: Any,
+    steps: int,
+    *,
+    model: Model | None = None,
+    prob: Any = 0.95,
+    exog: Any = None,
+    future_exog: Any = None,
+    progress: bool = True,
+    executor: Any = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """The table of `Fits.forecast`, with each fit dropped as soon as it has forecast. So memory
+    does not grow with the number of series. `attrs["summary"]` holds that of `Fits`, as a dict.
+
+    Args:
+        model: None is `auto`. The `options` are those of `auto` or of `fit`.
+        future_exog: The covariates of the coming steps, given as `exog` is.
+    """
+    own = _checked(Plan if model is None else Options, options)
+    names = _by_name(series)
+    future = {name: own_exog(future_exog, name, names) for name in names}
+    table = functools.partial(_forecast, check_count("steps", steps), future, own.seed, prob)
+    tables, verdicts, _ = _each(
+        model and check_model(model), own, names, exog, table, progress, executor
+    )
+    result = tidy(tables)
+    result.attrs["summary"] = {name: verdict._asdict() for name, verdict in verdicts.items()}
     return result
 
 
-def _by_name(series: Any) -> dict[Hashable, Any]:
+def _each(
+    model: Model | None,
+    options: Any,
+    series: Any,
+    exog: Any,
+    keep: _Keep,
+    progress: bool,
+    executor: Any,
+) -> tuple[_Named, dict[Hashable, Verdict], dict[Hashable, Exception]]:
+    """What is kept of each series, the verdict on each, and the errors."""
+    named, executor, outcomes = _by_name(series), as_executor(executor), _Named()
+    as_transform(options.transform, np.empty(0))
+    checked = _Named()
+    for name, y in named.items():
+        try:
+            own = as_series(y, own_exog(exog, name, named))
+            checked[name] = own if model is None else options.posed(model, own)
+        except InputError as error:
+            outcomes[name] = error
+    if model is None:  # by length, so that each compiled program is done with before the next
+        order = sorted(checked, key=lambda name: len(checked[name].values))
+        work, tasks = _choose, [({name: checked[name]}, keep, options) for name in order]
+    else:
+        work, tasks = (
+            _fit,
+            [(jobs, keep, width) for jobs, width in _batches(model, options, checked)],
+        )  # type: ignore[assignment]
+    with (
+        progress_bar(len(checked), progress, "fitting", " series") as bar,
+        submitted(executor, work, tasks) as results,
+    ):
+        for task, result in zip(tasks, results, strict=True):
+            try:
+                outcomes |= result()
+            except Exception as error:  # a lost worker, say, which must not cost the other fits
+                outcomes |= dict.fromkeys(task[0], error)
+            bar.update(len(task[0]))
+    done = {name: own for name in named if isinstance(own := outcomes[name], _Done)}
+    errors = {name: outcomes[name] for name in named if name not in done}
+    verdicts = {name: own.verdict for name, own in done.items()}
+    verdicts |= {name: Verdict(error=str(error)) for name, error in errors.items()}
+    report(verdicts, errors)
+    return {name: own.kept for name, own in done.items()}, verdicts, errors
+
+
+def _batches(
+    model: Model, options: Options, problems: dict[Hashable, Problem]
+) -> Iterable[tuple[dict[Hashable, Job], int | None]]:
+    """Jobs that can run together, and on an accelerator the width that all such batches share."""
+    lengths, groups = _shared_lengths(map(_length, problems.values())), defaultdict(list)
+    for name, alone in problems.items():
+        job = options.job(options.posed(model, alone.series, lengths[_length(alone)]))
+        sampled, data = job.problem.sampled
+        shapes = jax.tree.structure(data), *map(np.shape, jax.tree.leaves(data))
+        groups[sampled, job.settings, shapes].append((name, job))
+    for group in groups.values():
+        chains, layout = options.chains, Layout.choose(options.chains, device=options.device)
+        size = max((_TOGETHER_ON_CPU if layout.on_cpu else _TOGETHER) // chains, 1)
+        width = Layout.choose(min(size, len(group)) * chains, device=options.device).width
+        for start in range(0, len(group), size):
+            yield dict(group[start : start + size]), None if layout.on_cpu else width
+
+
+def _fit(jobs: dict[Hashable, Job], keep: _Keep, width: int | None) -> _Named:
+    """One round of them all, and then further rounds of each that needs them."""
+    outcomes = _Named()
+    for (name, job), run in zip(
+        jobs.items(), sample_together([*jobs.values()], width), strict=True
+    ):
+        try:
+            outcomes[name] = _Done(keep(name, fit := settle(Fit, job, first=run)), Verdict.of(fit))
+        except InputError as error:
+            outcomes[name] = error.with_traceback(None)  # which would hold the whole batch
+    return outcomes
+
+
+def _choose(one: dict[Hashable, Series], keep: _Keep, plan: Plan) -> _Named:
+    [(name, series)] = one.items()
+    return {name: _Done(keep(name, stack := choose(plan, series)), Verdict.of(stack))}
+
+
+def _whole(name: Hashable, result: Result) -> Result:
+    return result
+
+
+def _forecast(
+    steps: int, exog: _Named, seed: int, prob: Any, name: Hashable, result: Result
+) -> Any:
+    return result.forecast(steps, exog[name], seed).to_frame(prob)
+
+
+def _checked(kind: Any, options: dict[str, Any]) -> Any:
+    known = [field.name for field in fields(kind)]
+    if unknown := sorted(options.keys() - set(known)):
+        raise InputError(f"There is no option {unknown[0]} here. The options are {known}.")
+    return kind(**options)
+
+
+def _by_name(series: Any) -> _Named:
     if hasattr(series, "columns") and not isinstance(series, Mapping):
         series = split_frame(series)
     if not isinstance(series, Mapping) or not series:
         raise InputError(
-            "fit_many takes a DataFrame with a column for each series, or a mapping from names to "
-            "series, and at least one."
+            "Many series come as a DataFrame with a column for each, or as a mapping from names to "
+            "series, with at least one."
         )
     return dict(series)
 
@@ -154,23 +232,3 @@ def _shared_lengths(lengths: Iterable[int]) -> dict[int, int]:
     for length in sorted(set(lengths), reverse=True):
         shared[length] = longest = longest if length <= longest <= 1.5 * length else length
     return shared
-
-
-def _report(result: Fits) -> None:
-    """One warning of each kind for the whole batch."""
-    table = result.summary()
-    if result.errors:
-        first = next(iter(result.errors.values()))
-        if not result:
-            raise InputError(f"No series could be fitted. For the first: {first}") from first
-        warn(f"{_names(result.errors)} could not be fitted. See errors. {first}", DataWarning)
-    if len(doubtful := table.index[table["notes"] != ""]):
-        warn(f"{_names(doubtful)} may not suit the model. See summary().", DataWarning)
-    if len(short := table.index[~table["converged"] & (table["error"] == "")]):
-        warn(f"{_names(short)} did not converge. See their diagnostics.", ConvergenceWarning)
-
-
-def _names(names: Iterable[Hashable]) -> str:
-    listed = [repr(name) for name in names]
-    more = ", ..." * (len(listed) > _MOST_NAMED)
-    return f"{len(listed)} series ({', '.join(listed[:_MOST_NAMED])}{more})"

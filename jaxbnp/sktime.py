@@ -99,7 +99,16 @@ class Forecaster(BaseForecaster):
         if old_X is not None and X is None:
             raise InputError("The fit has covariates. Pass those of the new values as X.")
         self._seen = _joined(old_y, y), None if old_X is None else _joined(old_X, X)
-        return self._fit(*self._seen, None) if update_params else self
+        if not update_params:
+            return self
+        series, old = self._series(), inside(self.fit_).series
+        kept = len(old.values)
+        pairs = (series.values[:kept], old.values), (series.exog[:kept], old.exog)
+        if len(series.values) <= kept or not all(np.array_equal(*own, True) for own in pairs):
+            return self._fit(*self._seen, None)  # the past was revised
+        exog = series.exog[kept:] if series.exog_names else None
+        self.fit_ = self.fit_.update(series.values[kept:], exog, progress=False)
+        return self
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.Series:
         values = [

@@ -10,7 +10,7 @@ import pandas as pd
 
 import jaxbnp
 from jaxbnp.cli.output import PREVIEW_STEPS, check_outputs, note, printable, save
-from jaxbnp.errors import DataWarning, InputError, warn
+from jaxbnp.errors import InputError
 
 
 def fit_each(
@@ -38,19 +38,6 @@ def fit_each(
     for name in results if report else ():
         jaxbnp.write_report(results[name], reports[name])
         note(f"Wrote the report to {reports[name]}.")
-
-
-def one_by_one(run: Callable[..., Any], series: Mapping, exog: Any, **options: Any) -> dict:
-    """As `fit_many` does, carry on past a series that cannot be fitted."""
-    results = {}
-    for name, y in series.items():
-        try:
-            results[name] = run(y, exog=exog and exog[name], **options)
-        except InputError as error:
-            warn(f"{name!r} could not be fitted. {error}", DataWarning)
-    if not results:
-        raise InputError("No series could be fitted.")
-    return results
 
 
 def _split(table: pd.DataFrame) -> tuple[dict[str, pd.Series], dict[str, pd.DataFrame] | None]:

@@ -1,4 +1,4 @@
-"""fit, forecast and inspect. The library is imported inside them, so that help is instant."""
+"""The commands on files. The library is imported inside them, so that help is instant."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -62,6 +62,8 @@ def fit(
     transform: Annotated[
         arg.TransformName | None, typer.Option(help="Fit on this scale; results are on the file's.")
     ] = None,
+    counts: Annotated[bool, typer.Option("--counts", help="The values are counts.")] = False,
+    select: Annotated[bool, typer.Option("--select", help="Learn which lags matter.")] = False,
     draws: Annotated[
         int | None, typer.Option(help="Draws to keep from each chain. Not for auto.", metavar="N")
     ] = None,
@@ -101,14 +103,16 @@ def fit(
     columns = _columns([column, *(exog or ())], by, all_columns)
     table = _read(file, columns, _time(time, no_time), reading, by or ())
     use_cache()
-    run = _fitter(model, _parse_lags(lags), draws, many=bool(by or all_columns))
+    run = _fitter(model, _parse_lags(lags), draws, select, many=bool(by or all_columns))
     options = {"transform": transform and transform.value, "seed": seed, "progress": True}
-    options |= {"budget": budget} | _seasonal(
+    options |= {"budget": budget, "observation": jaxbnp.Counts() if counts else None} | _seasonal(
         model,
         season,
         horizon,
         bool(exog),
-        transform is None and ((table if all_columns else table.iloc[:, :1]).min(axis=None) > 0),
+        transform is None
+        and not counts
+        and ((table if all_columns else table.iloc[:, :1]).min(axis=None) > 0),
     )
     if by or all_columns:
         from jaxbnp.cli import batch
@@ -156,6 +160,8 @@ def forecast(
     result = jaxbnp.load(saved.expanduser())
     from jaxbnp.results.result import inside
 
+    if isinstance(result, jaxbnp.JointFit):
+        raise InputError("This is a joint fit of several series. Forecast it in Python.")
     names = inside(result).series.exog_names
     if bool(names) != (exog is not None):
         raise InputError(
@@ -172,6 +178,39 @@ def forecast(
         if zone is not None and getattr(future.index, "tz", zone) is None:
             future = future.tz_localize(zone, ambiguous=[True] * len(future), nonexistent="NaT")
     print_csv(result.forecast(steps, exog=future, seed=seed).to_frame())
+
+
+@app.command()
+def update(
+    saved: Annotated[Path, typer.Argument(help="A fit saved with --out.", metavar="FIT")],
+    file: arg.File,
+    out: Annotated[
+        Path | None, typer.Option(help="Save here, and leave FIT as it is.", metavar="new.nc")
+    ] = None,
+    column: arg.Column = None,
+    time: arg.Time = None,
+    no_time: arg.NoTime = False,
+    sheet: arg.Sheet = None,
+    header: arg.Header = None,
+    delimiter: arg.Delimiter = None,
+    decimal: arg.Decimal = None,
+    date_order: arg.DateOrder = None,
+    encoding: arg.Encoding = None,
+    missing: arg.Missing = None,
+) -> None:
+    """Add a file's new rows to a saved fit. Rows that it has seen are skipped."""
+    from jaxbnp.cli.nightly import add_rows
+
+    reading = (sheet, header, delimiter, decimal, date_order, encoding, tuple(missing or ()))
+    target = (out or saved).expanduser()
+    check_outputs(file.expanduser(), {"--out": target})
+    use_cache()
+    add_rows(
+        jaxbnp.load(saved.expanduser()),
+        lambda names: _read(file, [column, *names], _time(time, no_time), reading),
+        target,
+        always=out is not None,
+    )
 
 
 @app.command()
@@ -265,14 +304,18 @@ def _seasonal(
     return {"structure": season and jaxbnp.Structure(season=periods, power=power, regression=exog)}
 
 
-def _fitter(model: str, lags: Any, draws: int | None, many: bool) -> Callable[..., Any]:
-    """`jaxbnp.auto`, `fit` or `fit_many`, waiting for the series."""
-    from jaxbnp.cli.batch import one_by_one
-
+def _fitter(
+    model: str, lags: Any, draws: int | None, select: bool, many: bool
+) -> Callable[..., Any]:
+    """`jaxbnp.auto`, `fit` or their like for many, waiting for the series."""
+    options: dict[str, Any] = (
+        {} if lags is None else {"max_lags" if model == "auto" else "lags": lags}
+    )
+    if select and model not in ("density", "local", "tanh"):
+        raise InputError("--select needs --model density, local or tanh.")
     if model == "auto":
         if draws is not None:
             raise InputError("--draws needs one model. Name it with --model, such as density.")
-        auto = jaxbnp.auto if lags is None else partial(jaxbnp.auto, max_lags=lags)
-        return partial(one_by_one, auto) if many else auto
-    chosen = getattr(jaxbnp, _MODELS[model])(**({} if lags is None else {"lags": lags}))
+        return partial(jaxbnp.auto_many if many else jaxbnp.auto, **options)
+    chosen = getattr(jaxbnp, _MODELS[model])(**options | ({"select": True} if select else {}))
     return partial(jaxbnp.fit_many if many else jaxbnp.fit, chosen, draws=draws)

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jaxbnp.data.design import Transitions
 
@@ -42,6 +42,9 @@ class Scaling(NamedTuple):
         reach = np.stack([-u.min(axis=0), u.max(axis=0)])
         reach[:, :lags] = reach[:, :lags].max(axis=1, keepdims=True, initial=0)
         return self._replace(limit=np.minimum(reach + _MARGIN, self.limit))
+
+    def cuts(self, x: Float[np.ndarray, "points inputs"]) -> Bool[np.ndarray, "points inputs"]:
+        return self.inputs(x) != self._standardise(x)
 
     def baseline(self, x: Float[Any, "points inputs"]) -> Float[Any, " points"]:
         """The value of y at which z is zero."""

@@ -70,25 +70,25 @@ class Series:
         covariates.check_values(values, self.exog_names, gaps_allowed=False)
         return values
 
-    def continued(self, y_next: Any, exog: Any = None) -> "Series":
+    def continued(self, y_next: Any, exog: Any = None, what: str = "y_next") -> "Series":
         """This series followed by `y_next`. Periods that its times skip become gaps."""
         if isinstance(y_next, Series):
             if exog is None and y_next.exog_names:
                 exog = pd.DataFrame(y_next.exog, y_next.index, list(y_next.exog_names))
             y_next = pd.Series(y_next.values, y_next.index)
-        new = _one_column(y_next, "y_next")
+        new = _one_column(y_next, what)
         values, times = new.values[:, 0], new.times
         if not len(values):
-            raise InputError("y_next is empty. Pass at least one value.")
-        purpose = "each value of y_next"
+            raise InputError(f"{what} is empty. Pass at least one value.")
+        purpose = f"each value of {what}"
         columns = covariates.named_columns(exog, self.exog_names, len(values), purpose)
         given = times
         if times is None and columns.times is not None and not self._ignores(columns.times):
             given = self.future_index(len(values))
         rows = covariates.aligned_rows(columns, given, ~np.isnan(values), purpose)
         covariates.check_values(rows, self.exog_names, gaps_allowed=True)
-        times, order = _in_order(times, "y_next")
-        later, positions = self._place(times, len(values))
+        times, order = _in_order(times, what)
+        later, positions = self._place(times, len(values), what)
         return replace(
             self,
             values=np.concatenate([self.values, _spread(values[order], positions)]),
@@ -153,14 +153,16 @@ class Series:
         joined = self.index[-1:].append(times)
         return not (self._calendar.distances(joined) % 1 == 0).all() or not _increasing(joined)
 
-    def _place(self, times: pd.Index | None, count: int) -> tuple[pd.Index, Int[np.ndarray, " m"]]:
+    def _place(
+        self, times: pd.Index | None, count: int, what: str
+    ) -> tuple[pd.Index, Int[np.ndarray, " m"]]:
         """The periods up to the last of `times`, and the position among them of each."""
         if times is None or self._ignores(times):
             return self.future_index(count), np.arange(count)
-        times = labels.match_kind(times, self.index, "y_next")
+        times = labels.match_kind(times, self.index, what)
         if times[0] <= self.index[-1]:
             raise InputError(
-                f"y_next starts at {show(times[0])}, but must come after the end of the fitted "
+                f"{what} starts at {show(times[0])}, but must come after the end of the fitted "
                 f"series, {show(self.index[-1])}. Pass only the later values."
             )
         joined = self.index[-1:].append(times).rename(self.index.name)

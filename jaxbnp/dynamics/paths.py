@@ -9,7 +9,7 @@ from jaxtyping import Float
 from jaxbnp.data.columns import as_columns
 from jaxbnp.data.labels import is_dated
 from jaxbnp.data.series import Series
-from jaxbnp.errors import InputError
+from jaxbnp.errors import InputError, check_count
 from jaxbnp.predictive.history import History
 from jaxbnp.predictive.predictor import Predictor
 
@@ -27,6 +27,11 @@ class Origin:
         self._kept = max(len(fitted.values) - len(recent), 0)
         values = np.append(fitted.values[: self._kept], recent[-len(fitted.values) :])
         self.series = replace(fitted, values=values)
+
+    def future(self, steps: int, exog: Any) -> Float[np.ndarray, "steps covariates"]:
+        """The checked covariates of that many steps."""
+        steps = check_count("steps", steps, 1, MOST_VALUES // self.predictor.size)
+        return self.series.future_exog(exog, steps)
 
     def paths(
         self, exog: Float[np.ndarray, "steps covariates"], seed: int, first: float = np.nan

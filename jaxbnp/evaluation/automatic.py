@@ -2,30 +2,34 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxbnp.data.coarse import Censored, Counts
 from jaxbnp.data.series import as_series
 from jaxbnp.data.transforms import as_transform
 from jaxbnp.errors import InputError, check_count, check_seed
+from jaxbnp.evaluation.candidates import are_small_counts
 from jaxbnp.evaluation.search import Problems, affordable_lags, name_of, plain_problems
 from jaxbnp.evaluation.survey import Survey, survey
 from jaxbnp.evaluation.weighing import weighed
-from jaxbnp.fitting import compile_ahead, rounds, sample, warn_of_doubts
+from jaxbnp.fitting import warn_of_doubts
 from jaxbnp.models.base import MOST_LAGS
 from jaxbnp.models.density_ar import DensityAR
 from jaxbnp.options import Job, Options
 from jaxbnp.predictive.fitted import Single
-from jaxbnp.problem import pose
+from jaxbnp.problem import Problem, pose
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import warned
 from jaxbnp.results.stack import Stack
 from jaxbnp.sampling.executors import as_executor, submitted
-from jaxbnp.sampling.layout import Devices
+from jaxbnp.sampling.layout import Devices, portable
 from jaxbnp.sampling.progress import progress_bar
 from jaxbnp.sampling.runner import Run, Timing
+from jaxbnp.settling import compile_ahead, rounds, sample
 
 # Of the weight, for fits since a break. The rest is a hedge against the old behaviour returning.
 _RECENT_SHARE = 0.8
@@ -44,6 +48,7 @@ def auto(
     seed: int = 0,
     progress: bool = True,
     transform: str | None = None,
+    observation: Counts | Censored | None = None,
     device: Devices = None,
     executor: Any = None,
 ) -> Stack:
@@ -62,47 +67,94 @@ def auto(
         season: A period or several. "auto" takes them from the dates, or else from the values, and
             None leaves seasons out.
         horizon: Weigh the candidates by their forecasts up to this many steps ahead.
-        transform: With one given, every candidate has it. "identity" leaves out logs and powers.
+        transform: With one given, every candidate has it. "identity" leaves out logs, powers and
+            counts.
+        observation: `Counts()` or `Censored(...)`, for every candidate. Small whole numbers are
+            taken as counts without it, so that all the scores compared are probabilities.
         executor: A `concurrent.futures` executor or a Dask client, to fit the candidates on.
     """
-    listed, seed = np.ndim(max_lags) > 0, check_seed(seed)
-    offered = DensityAR(max_lags if listed else check_count("max_lags", max_lags, 1, MOST_LAGS))
-    horizon = None if horizon is None else check_count("horizon", horizon)
+    plan = Plan(max_lags, season, horizon, chains, budget, seed, transform, observation, device)
     series, executor = as_series(y, exog), as_executor(executor)
-    own = as_transform(transform, series.values)
+    return warned(choose(plan, series, progress, executor, warn_of_doubts))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The options of `auto`, checked."""
+
+    max_lags: Any = 5
+    season: Any = "auto"
+    horizon: int | None = None
+    chains: int = 4
+    budget: int | None = None
+    seed: int = 0
+    transform: str | None = None
+    observation: Counts | Censored | None = None
+    device: Devices = None
+
+    def __post_init__(self) -> None:
+        DensityAR(
+            self.max_lags
+            if np.ndim(self.max_lags)
+            else check_count("max_lags", self.max_lags, 1, MOST_LAGS)
+        )
+        check_seed(self.seed)
+        check_count("chains", self.chains)
+        check_count("horizon", 1 if self.horizon is None else self.horizon)
+        as_transform(self.transform, np.empty(0))
+        if not isinstance(self.observation, Counts | Censored | None):
+            raise InputError("auto takes only Counts() or Censored(...) as observation. Use fit.")
+        object.__setattr__(self, "device", portable(self.device))
+
+
+def choose(
+    plan: Plan,
+    series: Series,
+    progress: bool = False,
+    executor: Executor | None = None,
+    review: Callable[[Problem], None] = lambda _: None,
+) -> Stack:
+    """`auto`, with no warnings. `review` sees the first candidate before any is sampled."""
+    offered, listed, season = DensityAR(plan.max_lags), np.ndim(plan.max_lags) > 0, plan.season
+    free = plan.transform is None and plan.observation is None
+    counted = free and are_small_counts(series.values[~np.isnan(series.values)])
+    options = Options(
+        transform=plan.transform, observation=Counts() if counted else plan.observation
+    )
+    own, free = options.transform_of(series), free and not counted
     lags, found = affordable_lags(series, own, offered.lag_list), Survey([], True, [])
-    if not (own.differenced or own.folded):
-        found = survey(series, own, lags, season, powers=transform is None)
+    if not (own.differenced or own.warp == "sqrt"):
+        found = survey(series, own, lags, season, powers=free)
     elif season is not None and not (isinstance(season, str) and season == "auto"):
         raise InputError(f'A season does not go with transform="{own.name}". Leave one out.')
     problems, recent = Problems(), Problems()
     if found.plain or listed:
-        problems, recent = plain_problems(pose(DensityAR(lags), series, own), transform is None)
+        problems, recent = plain_problems(pose(DensityAR(lags), series, own), free)
     for model, parts in found.structured:
-        posed = Options(transform=transform, structure=parts).posed(model, series)
+        posed = replace(options, structure=parts).posed(model, series)
         problems[f"{name_of(model)} with {parts}"] = posed
-    warn_of_doubts(next(iter(problems.values())))
+    review(next(iter(problems.values())))
 
-    draws = 2 * -(-_DRAWS // (2 * check_count("chains", chains)))
+    options = Options(
+        plan.chains, 2 * -(-_DRAWS // (2 * plan.chains)), budget=plan.budget, device=plan.device
+    )
     jobs = {
-        name: Options(chains, draws, budget=budget, device=device, seed=(seed + i) % 2**63).job(
-            problem
-        )
+        name: replace(options, seed=(plan.seed + i) % 2**63).job(problem)
         for i, (name, problem) in enumerate((problems | recent).items())
     }
     runs = _screen(jobs, executor, progress)
     fits = {name: Single(jobs[name].problem, run.draws) for name, run in runs.items()}
     share = _RECENT_SHARE if recent else 0.0
     groups = [(problems, 1 - share), (recent, share)][: 1 + bool(recent)]
-    tables = [weighed({k: fits[k] for k in names}, total, horizon) for names, total in groups]
+    tables = [weighed({k: fits[k] for k in names}, total, plan.horizon) for names, total in groups]
     choices = pd.concat(tables).sort_values(["weight", "log_score"], ascending=False)
     chosen = choices.index[choices["weight"] > 0]
     settings = {
         "max_lags": list(offered.lag_list) if listed else offered.lags,
-        "seed": seed,
-        "findings": found.findings,
-        "horizon": horizon or 1,
-        "never_negative": bool(transform is None and np.nanmin(series.values) >= 0),
+        "seed": int(plan.seed),
+        "findings": ["small whole numbers, which are taken as counts"] * counted + found.findings,
+        "horizon": int(plan.horizon or 1),
+        "never_negative": bool(free and np.nanmin(series.values) >= 0),
     }
     dropped = [run.timing for name, run in runs.items() if name not in chosen]
 
@@ -110,7 +162,7 @@ def auto(
         timing = np.sum([*dropped, *(fit.timing for fit in own.values())], axis=0)
         return Stack(series, dict(own), choices, settings, Timing(*timing.tolist()))
 
-    return warned(_settled({k: _continued(jobs[k], runs[k], progress) for k in chosen}, stack))
+    return _settled({k: _continued(jobs[k], runs[k], progress) for k in chosen}, stack)
 
 
 def _screen(jobs: dict[str, Job], executor: Executor | None, progress: bool) -> dict[str, Run]:
@@ -129,7 +181,7 @@ def _screen(jobs: dict[str, Job], executor: Executor | None, progress: bool) -> 
 
 def _continued(job: Job, first: Run, progress: bool) -> Iterator[Fit]:
     rest = job._replace(settings=job.settings._replace(warmup=0), draws=job.draws // 2)
-    return rounds(job, first.followed_by(sample(rest, progress, state=first.state)), progress)
+    return rounds(Fit, job, first.followed_by(sample(rest, progress, state=first.state)), progress)
 
 
 def _settled(each: dict[str, Iterator[Fit]], stack: Callable[[dict[str, Fit]], Stack]) -> Stack:

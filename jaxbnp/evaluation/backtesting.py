@@ -10,25 +10,24 @@ import pandas as pd
 
 from jaxbnp.data.design import padded_length
 from jaxbnp.data.series import Series, as_series
-from jaxbnp.data.transforms import as_transform
 from jaxbnp.diagnostics.checks import Check, check
 from jaxbnp.diagnostics.convergence import Diagnostics
 from jaxbnp.errors import ConvergenceWarning, InputError, check_count, check_probability, warn
 from jaxbnp.evaluation.uncertainty import standard_error
-from jaxbnp.fitting import settle, warn_of_doubts
+from jaxbnp.fitting import warn_of_doubts
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
 from jaxbnp.models.layers.structure.parts import Structure
-from jaxbnp.options import AnyObservation, Job, Options
+from jaxbnp.options import AnyObservation, Options
 from jaxbnp.predictive.fitted import SCORES, score_row
-from jaxbnp.results.fit import Fit, last_params
+from jaxbnp.results.fit import Fit, refitted
 from jaxbnp.results.result import inside
 from jaxbnp.sampling.executors import as_executor, submitted
 from jaxbnp.sampling.layout import Devices
 from jaxbnp.sampling.progress import progress_bar
+from jaxbnp.settling import settle
 
 _REFITS = 10
-_WARM_SHARE = 0.3  # of the first warm-up, for a refit that starts where the first fit ended
 _MOST_R_HAT = 1.1  # scores average over many forecasts, so they need less than a single fit does
 
 
@@ -100,7 +99,7 @@ def backtest(
 
     Args:
         start: The length of the first training stretch, as a count or a share of the series.
-        refit_every: Periods between refits, by default a tenth of the test stretch. In between,
+        refit_every: Periods between updates of the fit, by default a tenth of the test stretch. In between,
             forecasts start from the latest values and use the latest fit.
         prob: The probability of the interval whose coverage is reported.
         executor: A `concurrent.futures` executor or a Dask client, to run the refits on.
@@ -112,17 +111,14 @@ def backtest(
     usual = -(-(total - first) // _REFITS)
     every = check_count("refit_every", usual if refit_every is None else refit_every)
     executor = as_executor(executor)
-    as_transform(transform, series.values)
-
-    def job_at(origin: int) -> Job:
-        # Every origin is padded to one length, so that all share one compilation.
-        return options.job(options.posed(model, series.head(origin), padded_length(total)))
-
-    job = job_at(first)
+    options.transform_of(series)
+    # Padded for the whole series, so that every origin shares one compilation.
+    job = options.job(options.posed(model, series.head(first), padded_length(total)))
     warn_of_doubts(job.problem)
-    earliest = settle(job, progress, enough=_agree)
+    earliest = settle(Fit, job, progress, enough=_agree)
     blocks = [range(origin, min(origin + every, total)) for origin in range(first, total, every)]
-    tasks = [(job_at(b[0]) if b[0] > first else None, earliest, series, b, horizon) for b in blocks]
+    rounds = job.budget > job.draws * job.settings.thin
+    tasks = [(earliest, series, block, horizon, rounds, job.device) for block in blocks]
     rows, r_hat = list[list](), 0.0
     with (
         progress_bar(total - first, progress, "backtest", " origins") as bar,
@@ -160,22 +156,15 @@ def _agree(diagnostics: Diagnostics) -> bool:
 
 
 def _score_block(
-    refit: Job | None, fit: Fit, series: Series, origins: range, horizon: int
+    fit: Fit, series: Series, origins: range, horizon: int, rounds: bool, device: Devices
 ) -> tuple[list[list], float]:
     """The rows of the origins that share one fit, and that fit's largest R-hat.
 
-    Every refit starts from `fit`, the first, so that no block waits for another.
+    Every block updates `fit`, the first, so that none waits for another.
     """
     seeds, rows = [(fit.settings["seed"] + origin) % 2**63 for origin in origins], list[list]()
-    if refit is not None:
-        settings, params = refit.settings._replace(seed=seeds[0]), None
-        if refit.problem.layered is None:  # a layer's parameters do not carry to a longer series
-            settings = settings._replace(warmup=int(_WARM_SHARE * settings.warmup))
-            # A parameter that only copies a constant takes the new origin's value.
-            params = {
-                k: v for k, v in last_params(fit).items() if k not in refit.problem.data.constants
-            }
-        fit = settle(refit._replace(settings=settings), params=params, enough=_agree)
+    if origins[0] > len(fit.y):
+        fit = refitted(fit, series.head(origins[0]), _agree, rounds, device)
     for origin, seed in zip(origins, seeds, strict=True):
         rows += _forecasts(fit, series, origin, horizon, seed)
     return rows, fit.diagnostics.max_r_hat

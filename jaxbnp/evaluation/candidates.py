@@ -8,6 +8,8 @@ from jaxbnp.data.scaling import resolution, robust_scaling
 from jaxbnp.models.base import Model
 from jaxbnp.models.density_ar import DensityAR
 from jaxbnp.models.gpmtd import GPMTD
+from jaxbnp.models.layers.selection import MOST_INPUTS
+from jaxbnp.models.linear_ar import LinearAR
 from jaxbnp.models.local_ar import LocalAR
 from jaxbnp.models.tanh_ar import TanhAR
 
@@ -15,21 +17,25 @@ TRANSITIONS_AN_INPUT = 8  # the fewest with which to try a lag or covariate
 TRUNCATION = 16  # ample under the default prior, and nearly twice as quick as 30
 _LEAST_RATIO = 1.25  # of the largest value to the smallest: below it the log is nearly a line
 _FEW_TIES = 5
+_SMALL_COUNT = 20
 
 
 def candidates(series: Transitions) -> list[Model]:
-    """Short memories, where nonlinear structure is cheapest to learn, the order that a linear
-    autoregression would take, and the longest, for dependence that is not in the mean."""
-    longest = series.lags
-    short, linear = longest[:2], longest[: linear_order(series)]
-    models = [
-        *(DensityAR(lags, truncation=TRUNCATION) for lags in (longest[:1], short, linear, longest)),
-        LocalAR(max(short, linear)),
-        LocalAR(linear, submodels=1),  # on a linear series, any flexibility costs a little
+    """Two that choose among all the lags, and three at the order of a linear autoregression."""
+    longest, linear = series.lags, series.lags[: linear_order(series)]
+    select = 1 < series.x.shape[1] <= MOST_INPUTS
+    return [
+        DensityAR(longest, truncation=TRUNCATION, select=select),
+        LocalAR(max(longest[:2], linear)),
+        LinearAR(linear),  # on a linear series, any flexibility costs a little
         TanhAR(linear),
         GPMTD(longest),
     ]
-    return list(dict.fromkeys(models))
+
+
+def are_small_counts(values: Float[np.ndarray, " n"]) -> bool:
+    """Whole numbers so near zero that a continuous forecast would have impossible values."""
+    return bool((values % 1 == 0).all() and values.min() >= 0 and np.median(values) < _SMALL_COUNT)
 
 
 def suits_logs(values: Float[np.ndarray, " n"]) -> bool:

@@ -43,8 +43,8 @@ def affordable_lags(series: Series, transform: Transform, lags: tuple[int, ...])
 
 
 def name_of(model: Model) -> str:
-    linear = getattr(model, "submodels", None) == 1
-    return f"{type(model).__name__}(lags={model.lags}{', submodels=1' * linear})"
+    select = ", select=True" * getattr(model, "select", False)
+    return f"{type(model).__name__}(lags={model.lags}{select})"
 
 
 def _lasting_change(widest: Problem, logs: Transform | None) -> int | None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 from scipy import stats
+from scipy.signal import lfilter
 from scipy.special import logsumexp
 
 from jaxbnp.data.design import Transitions, transitions
@@ -59,7 +60,9 @@ def survey(
     # A cycle that keeps its phase passes for a season, though lags may describe it better.
     guessed = (searched := isinstance(season, str)) and dated_seasons(series) is None
     plain = not trends and (guessed or not seasonal)
-    plain = plain and max(_linear_gain(seen, 1), _nonlinear_gain(seen)) > _LEAST_GAIN
+    # A changing scale passes for dependence on the lags, and the filter describes it better.
+    steady = transitions(_steadied(_tamed(y)), series.exog, lags) if parts.volatility else seen
+    plain = plain and max(_linear_gain(steady, 1), _nonlinear_gain(steady)) > _LEAST_GAIN
     if not plain and not parts.volatility and _nonlinear_gain(left) > 2 * _LEAST_GAIN:
         models.append(DensityAR(lags[:1], truncation=TRUNCATION))
     structures = [parts] if trends else [replace(parts, trend=own) for own in ("level", False)]
@@ -112,6 +115,12 @@ def _is_volatile(errors: _Values) -> bool:
         return False
     recent = np.convolve(sizes, 0.85 ** np.arange(20), "valid")[:-1]
     return bool(np.corrcoef(recent, sizes[20:])[0, 1] * np.sqrt(len(recent)) > _CLEAR + 1)
+
+
+def _steadied(z: _Values) -> _Values:
+    """Over a running mean of the earlier squares."""
+    squares = np.nan_to_num(z**2, nan=1.0)
+    return z / np.sqrt(0.05 + lfilter([0, 0.06], [1, -0.94], squares, zi=[1.0])[0])
 
 
 def _linear_scores(design: np.ndarray, z: _Values) -> _Values:

@@ -42,6 +42,17 @@ def get_axes(ax: Axes | None, size: tuple[float, float] = SINGLE) -> Axes:
     return ax
 
 
+def stacked_axes(count: int, height: float) -> np.ndarray:
+    """A new figure's panels, each of that height, on one x axis."""
+    from matplotlib import pyplot
+
+    size = WIDE[0], 1.0 + height * count
+    axes = np.ravel(pyplot.subplots(count, sharex=True, figsize=size, layout="constrained")[1])
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
 def literal(text: object) -> str:
     """Text that Matplotlib will print as it stands.
 

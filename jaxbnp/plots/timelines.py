@@ -26,6 +26,7 @@ from jaxbnp.plots.axes import (
     legend,
     mark_modes,
     percent,
+    stacked_axes,
     time_axis,
 )
 
@@ -45,13 +46,7 @@ def components(y: pd.Series, table: pd.DataFrame, axes: Any = None) -> np.ndarra
     """A panel for each column of `table` that has a band, as `trend_lower` to `trend_upper`, and is
     not all zero. The first panel shows the series too."""
     names = component_names(table)
-    if axes is None:
-        from matplotlib import pyplot
-
-        size = WIDE[0], 1.2 + 1.5 * len(names)
-        axes = pyplot.subplots(len(names), sharex=True, figsize=size, layout="constrained")[1]
-        for ax in np.ravel(axes):
-            ax.spines[["top", "right"]].set_visible(False)
+    axes = stacked_axes(len(names), 1.55) if axes is None else axes
     if len(panels := np.ravel(axes)) != len(names):
         raise InputError(f"The components {names} need {len(names)} axes, or None.")
     for ax, name in zip(panels, names, strict=True):

@@ -7,9 +7,10 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxbnp.models.layers.base import Memory, Step
+from jaxbnp.models.layers.base import Memory, Row, Step
 
 Value = Callable[[int], Float[np.ndarray, "*draws"]]
+Covariates = Callable[[int], Row]
 
 
 class Course:
@@ -18,7 +19,7 @@ class Course:
     def __init__(
         self,
         memory: Memory,
-        exog: Float[np.ndarray, "time covariates"],
+        exog: Covariates,
         missing: Bool[np.ndarray, " time"],
     ) -> None:
         self._memory, self._exog, self._missing = memory, exog, missing
@@ -31,13 +32,13 @@ class Course:
         for now in range(self._row, row):
             state = self._state
             seen = None if self._missing[now] and self._memory.held(now) else value(now)
-            self._row, self._state = now + 1, self._memory.after(state, now, self._exog[now], seen)
+            self._row, self._state = now + 1, self._memory.after(state, now, self._exog(now), seen)
         return self._state
 
     def step(self, row: int, value: Value) -> Step:
-        return self._memory.step(self.state(row, value), row, self._exog[row])
+        return self._memory.step(self.state(row, value), row, self._exog(row))
 
-    def fork(self, exog: Float[np.ndarray, "time covariates"], missing: np.ndarray) -> "Course":
+    def fork(self, exog: Covariates, missing: np.ndarray) -> "Course":
         """A copy that goes on from here with other values."""
         other = Course(self._memory, exog, missing)
         other._row, other._state = self._row, self._state

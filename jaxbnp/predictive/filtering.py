@@ -43,12 +43,12 @@ class Filter(History):
         return super().distribution(row)
 
     def _learn_from(self, row: int) -> None:
-        self._simulated.pop(row - 1 - max(self._predictor.lags), None)
+        self._simulated.pop(row - 1 - max(self.predictor.lags), None)
         self._steps.pop(row - 1, None)
         if np.isnan(y := self._observed[row]):
             self.value(row)
             return
-        z, logs = self._predictor.record.condition(self._transition(row).arrays, y, self._rng)
+        z, logs = self.predictor.record.condition(self._transition(row).arrays, y, self._rng)
         self._simulated[row] = self._held(z)
         # Systematic resampling.
         totals = softmax(logs.reshape(_DRAWS, _PARTICLES), axis=1).cumsum(axis=1)

@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float
 
 from jaxbnp.data.series import Series
 from jaxbnp.data.transforms import LARGEST_LOG
-from jaxbnp.models.layers.base import Atoms, Step
+from jaxbnp.models.layers.base import Atoms, Row, Step
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.predictive.blend import distribution_at
 from jaxbnp.predictive.course import Course
@@ -36,7 +36,7 @@ class History:
     ) -> None:
         """The `fitted` series' medians stand in for what cannot be simulated. Values that the
         posterior holds are taken from it, before the row `until`."""
-        self._predictor, self._rng = predictor, np.random.default_rng(seed)
+        self.predictor, self._rng = predictor, np.random.default_rng(seed)
         self._z = predictor.transform.forward(values)
         known = predictor.transform.forward(fitted.values[~np.isnan(fitted.values)])
         self._known = predictor.record.known[:, :until]
@@ -50,17 +50,19 @@ class History:
             self._exog = np.where(np.isnan(exog), np.nanmedian(fitted.exog, axis=0), exog)
         self._simulated: dict[int, np.ndarray] = {}
         missing = np.isnan(values) | np.isnan(exog).any(axis=1)
-        self._courses = {i: Course(m, self._exog, missing) for i, m in predictor.memories.items()}
+        self._courses = {
+            i: Course(memory, self.covariates, missing) for i, memory in predictor.memories.items()
+        }
         self._steps: dict[int, dict[int, Step]] = {}  # of simulated rows, which are asked for again
 
     def inputs(self, row: int) -> Float[np.ndarray, "draws inputs"]:
         """What the predictor takes for the value in this row."""
-        lagged = [self.value(row - lag) for lag in self._predictor.lags]
-        return np.stack(np.broadcast_arrays(*lagged, *self._exog[row]), axis=-1)
+        lagged = [self.value(row - lag) for lag in self.predictor.lags]
+        return np.stack(np.broadcast_arrays(*lagged, *self.covariates(row)), axis=-1)
 
     def distribution(self, row: int) -> Distribution:
         """Of the value in this row, as it would be observed."""
-        own, record, rng = self._transition(row), self._predictor.record, np.random.default_rng(row)
+        own, record, rng = self._transition(row), self.predictor.record, np.random.default_rng(row)
         z = self._simulated.get(row)
         if z is None and self._follows_escape(row).any():
             z = self._step(row, rng)
@@ -73,14 +75,14 @@ class History:
         if z is None or not self._escaped(z).any():
             return own
         ends = self._ends(z, record.sample(z, rng))
-        highest = float(self._predictor.transform.inverse(self._high))
+        highest = float(self.predictor.transform.inverse(self._high))
         return Escaped(own, ends, highest) if ends.any() else own
 
     def observe(self, row: int) -> Float[np.ndarray, "*draws"]:
         """A record of each path's value in this row, on the original scale."""
-        z = np.broadcast_to(self.value(row), self._predictor.size)
-        seen = self._predictor.record.sample(z, self._rng)
-        return self._predictor.transform.inverse(seen + self._ends(z, seen))
+        z = np.broadcast_to(self.value(row), self.predictor.size)
+        seen = self.predictor.record.sample(z, self._rng)
+        return self.predictor.transform.inverse(seen + self._ends(z, seen))
 
     def value(self, row: int) -> Float[np.ndarray, "*draws"]:
         """The warped value that the model sees in this row: as observed, or one for each draw."""
@@ -92,14 +94,14 @@ class History:
         needed, queue = {row}, [row]
         while queue:
             later = queue.pop()
-            earlier = {later - lag for lag in self._predictor.lags} - needed
+            earlier = {later - lag for lag in self.predictor.lags} - needed
             queue += filter(self._pending, earlier)
             needed.update(filter(self._pending, earlier))
         for unknown in sorted(needed):
             self._simulated[unknown] = self._step(unknown, self._rng)
         return self._simulated[row]
 
-    def covariates(self, row: int) -> Float[np.ndarray, " covariates"]:
+    def covariates(self, row: int) -> Row:
         return self._exog[row]
 
     def state(self, member: int, row: int) -> Any:
@@ -116,7 +118,7 @@ class History:
         steps, covariates = {}, np.vstack([self._exog[:-1], exog])
         for i, course in self._courses.items():
             self.state(i, max(min(given), 0))
-            fork = course.fork(covariates, missing)
+            fork = course.fork(covariates.__getitem__, missing)
             steps[i] = fork.step(last, lambda row: given[row] if row in given else self.value(row))
         return steps
 
@@ -127,7 +129,7 @@ class History:
         }
         if self._pending(row):
             self._steps[row] = steps
-        return distribution_at(self._predictor, x, steps)
+        return distribution_at(self.predictor, x, steps)
 
     def _held(self, z: Float[np.ndarray, " draws"]) -> Float[np.ndarray, " draws"]:
         return z.clip(self._low, self._high)
@@ -141,7 +143,7 @@ class History:
         return (z == self._low) | (z == self._high)
 
     def _follows_escape(self, row: int) -> Bool[np.ndarray, "*draws"]:
-        lagged = self.inputs(row)[..., : len(self._predictor.lags)]
+        lagged = self.inputs(row)[..., : len(self.predictor.lags)]
         return np.asarray(self._escaped(lagged).any(axis=-1))
 
     def _ends(self, z: np.ndarray, seen: np.ndarray) -> Float[np.ndarray, "*draws"]:

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-import jax
 import numpy as np
 import pandas as pd
 
+from jaxbnp import updating
+from jaxbnp.data.series import Series
 from jaxbnp.diagnostics.prior import prior_run
 from jaxbnp.errors import (
     InputError,
@@ -27,6 +28,7 @@ from jaxbnp.problem import Problem
 from jaxbnp.results.result import Result, warned
 from jaxbnp.sampling.layout import Devices
 from jaxbnp.sampling.runner import Run, Timing, can_resume, run_chains
+from jaxbnp.settling import Enough, settle
 from jaxbnp.storage import netcdf, records
 from jaxbnp.storage.records import Settings
 
@@ -54,9 +56,14 @@ class Fit(Result):
 
     _fitted: Single
 
-    def __init__(self, problem: Problem, settings: Settings, run: Run) -> None:
-        self._problem, self._settings, self._run = problem, settings, run
-        super().__init__(Single(problem, run.draws))
+    def __init__(
+        self, problem: Problem, settings: Settings, run: Run, later: updating.Later | None = None
+    ) -> None:
+        """`problem` and `run` are as sampled. Results are of any `later` series."""
+        self._problem, self._settings, self._run, self._later = problem, settings, run, later
+        self._shown = updating.resampled(run, later) if later else run
+        own = problem.continued(later.series) if later else problem
+        super().__init__(Single(own, self._shown.draws))
 
     @property
     def model(self) -> Model:
@@ -71,7 +78,7 @@ class Fit(Result):
         """The model's own view inside a structure: a fit to the standardised errors, at their
         posterior mean."""
         core = self._fitted.structured.core
-        return _Remainder(core.problem, self._settings, self._run._replace(draws=core.draws))
+        return _Remainder(core.problem, self._settings, self._shown._replace(draws=core.draws))
 
     @property
     def timing(self) -> Timing:
@@ -106,7 +113,7 @@ class Fit(Result):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `jaxbnp.load` and ArviZ both open."""
-        header, arrays = records.encode(self._problem, self._settings, self._run)
+        header, arrays = self._encoded()
         netcdf.write(
             path, {"kind": "fit", "fit": header}, {"fit": arrays}, self._series, self._groups()
         )
@@ -115,11 +122,46 @@ class Fit(Result):
         chains, draws = self._predictor.shape
         around = f" with {self.structure}" if self.structure else ""
         gaps = f" ({self._fitted.left_out} left out for gaps)" if self._fitted.left_out else ""
+        if later := len(self._series.values) - len(self._problem.series.values):
+            gaps += f", the last {later} by reweighting"
         return (
             f"Fit of {self.model!r}{around}\n"
             f"to {self._fitted.count} transitions of {self._series.name}{gaps}, "
             f"{chains} chain(s) of {draws} draws.\n{self.diagnostics}"
         )
+
+    def _encoded(self) -> tuple[dict[str, Any], records.Arrays]:
+        header, arrays = records.encode(self._problem, self._settings, self._run)
+        if self._later:
+            header["sampled"] = len(self._problem.series.values)
+            arrays["log_weights"] = self._later.log_weights
+        return header, arrays
+
+    @classmethod
+    def _decode(
+        cls, header: dict[str, Any], arrays: records.Arrays, series: Series, *own: Any
+    ) -> "Fit":
+        if "sampled" not in header:
+            return cls(*records.decode(header, arrays, series, *own))
+        sampled = records.decode(header, arrays, series.head(header["sampled"]), *own)
+        return cls(*sampled, updating.Later(series, arrays["log_weights"]))
+
+    def _weighed(self, series: Series) -> updating.Later | None:
+        possible = updating.can_weigh(self._problem, series)
+        return updating.weighed(self._problem, self._run, series, self._later) if possible else None
+
+    def _reweighted(self, series: Series) -> Any:
+        later = self._weighed(series)
+        return (
+            Fit(self._problem, self._settings, self._run, later) if updating.usable(later) else None
+        )
+
+    def _moved(
+        self, series: Series, rounds: bool, progress: bool, device: Devices, **more: Any
+    ) -> Any:
+        old = self._problem, self._settings, self._run
+        job, params = updating.moving(*old, series, self._weighed(series), rounds, device)
+        return settle(Fit, job, progress, params=params, **more)
 
     def _extended(self, draws: int, progress: bool, device: Devices = None) -> "Fit":
         chains, kept = self._predictor.shape
@@ -147,9 +189,11 @@ class Fit(Result):
             progress=progress,
             device=device,
             state=None if retune else old.state,
-            params=last_params(self),
+            params=old.state.params,
         )
-        return Fit(self._problem, self._settings, old.followed_by(new))
+        run = old.followed_by(new)
+        later = self._later and updating.weighed(self._problem, run, self._series)
+        return Fit(self._problem, self._settings, run, later or None)
 
     def _warn(self) -> None:
         super()._warn()
@@ -161,24 +205,26 @@ class Fit(Result):
             )
 
     def _own_variables(self) -> dict[str, Variable]:
-        total = self._run.stats["log_likelihood"] + self._problem.log_jacobian
+        total = self._shown.stats["log_likelihood"] + self._problem.log_jacobian
         return {"log_likelihood": Variable(total, monitored=True)} | self._fitted.described
 
     def _prior(self) -> "Fit":
-        prior = Fit(self._problem, self._settings, prior_run(self._problem, _PRIOR_DRAWS, 0))
+        run = prior_run(self._problem, _PRIOR_DRAWS, 0)
+        later = self._later and updating.Later(self._series, np.zeros((1, _PRIOR_DRAWS)))
+        prior = Fit(self._problem, self._settings, run, later or None)
         prior._fitted.states = self._fitted.states  # so that both have the same three histories
         return prior
 
     def _log_prior(self) -> np.ndarray:
         if "log_prior" not in self._run.stats:
             raise InputError("This fit was saved without its log prior. Fit again.")
-        return self._run.stats["log_prior"].copy()
+        return self._shown.stats["log_prior"].copy()
 
     def _constant_rows(self) -> dict[str, float]:
         return {}
 
     def _stats(self) -> Draws:
-        return {name: own for name, own in self._run.stats.items() if name != "log_likelihood"}
+        return {name: own for name, own in self._shown.stats.items() if name != "log_likelihood"}
 
 
 class _Remainder(Fit):
@@ -191,7 +237,13 @@ class _Remainder(Fit):
     def _extended(self, *_: Any, **__: Any) -> Fit:
         raise InputError("A remainder is a view of its fit. Extend that.")
 
+    def _updated(self, *_: Any, **__: Any) -> Any:
+        raise InputError("A remainder is a view of its fit. Update that.")
 
-def last_params(fit: Fit) -> Draws:
-    """Where each chain stopped."""
-    return jax.tree.map(np.asarray, fit._run.state.params)
+
+def refitted(fit: Fit, series: Series, enough: Enough, rounds: bool, device: Devices) -> Fit:
+    """As `update`, in silence, and content with diagnostics that are good `enough`."""
+    result = fit._reweighted(series)
+    if result is None or not enough(result.diagnostics):
+        return fit._moved(series, rounds, False, device, enough=enough)
+    return result

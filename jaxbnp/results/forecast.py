@@ -10,18 +10,19 @@ from numpy.typing import ArrayLike
 
 from jaxbnp.data.coarse import Whole
 from jaxbnp.data.columns import as_numbers
+from jaxbnp.data.series import Series
 from jaxbnp.dynamics.events import Beyond
-from jaxbnp.dynamics.paths import EXPLOSIVE, MOST_VALUES, Origin
+from jaxbnp.dynamics.paths import EXPLOSIVE
 from jaxbnp.errors import (
     DataWarning,
     ExplosionWarning,
     InputError,
     check_count,
     check_probability,
-    check_seed,
     warn,
 )
 from jaxbnp.predictive.distribution import Distribution
+from jaxbnp.predictive.history import History
 from jaxbnp.results.outcome import Outcome
 from jaxbnp.results.outlook import Outlook
 
@@ -47,12 +48,10 @@ class Forecast(Outlook):
 
     _dim = "step"
 
-    def __init__(self, origin: Origin, steps: int, exog: Any = None, seed: int = 0) -> None:
-        predictor, series = origin.predictor, origin.series
-        steps = check_count("steps", steps, 1, MOST_VALUES // predictor.size)
+    def __init__(self, history: History, series: Series, steps: int) -> None:
+        """`history` goes on for `steps` after the series."""
         self.index: pd.Index = series.future_index(steps)
-        self._origin = len(series.values)
-        self._history = origin.paths(series.future_exog(exog, steps), check_seed(seed))
+        self._history, self._origin, predictor = history, len(series.values), history.predictor
         coords = {"step": np.arange(1, steps + 1), "time": ("step", self.index.to_numpy())}
         super().__init__(predictor, series, coords)
 

@@ -6,8 +6,9 @@ from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
 from jaxbnp.models.layers.latent.observations import Observed
 from jaxbnp.results.fit import Fit
+from jaxbnp.results.joint import JointFit
 from jaxbnp.results.stack import Stack
-from jaxbnp.storage import netcdf, records
+from jaxbnp.storage import netcdf
 
 
 def load(
@@ -16,7 +17,7 @@ def load(
     model: Model | None = None,
     sampler: Kernel | None = None,
     observation: Observed | None = None,
-) -> Fit | Stack:
+) -> Fit | Stack | JointFit:
     """Open a file that `save` wrote.
 
     Args:
@@ -27,4 +28,6 @@ def load(
     header, parts, series = netcdf.read(path)
     if header["kind"] == "stack":
         return Stack._decode(header, parts, series)
-    return Fit(*records.decode(header["fit"], parts["fit"], series, model, sampler, observation))
+    if header["kind"] == "joint":
+        return JointFit._decode(header, parts, series, model, sampler)
+    return Fit._decode(header["fit"], parts["fit"], series, model, sampler, observation)

@@ -3,12 +3,13 @@
 import abc
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxbnp.data.series import Series
 from jaxbnp.diagnostics.convergence import Diagnostics, diagnose, summarise
 from jaxbnp.diagnostics.groups import common_rows, crowding, dated
 from jaxbnp.diagnostics.variables import (
@@ -22,7 +23,7 @@ from jaxbnp.diagnostics.variables import (
 from jaxbnp.dynamics.impulses import responses
 from jaxbnp.dynamics.longrun import LongRun
 from jaxbnp.dynamics.paths import Origin
-from jaxbnp.errors import ConvergenceWarning, DataWarning, InputError, warn
+from jaxbnp.errors import ConvergenceWarning, DataWarning, InputError, check_seed, warn
 from jaxbnp.models.base import Draws, Variable
 from jaxbnp.numerics.platform import in_float64
 from jaxbnp.predictive import parts
@@ -33,13 +34,14 @@ from jaxbnp.results.forecast import Forecast
 from jaxbnp.results.impulse import ImpulseResponse
 from jaxbnp.results.stationary import Stationary
 from jaxbnp.results.transition import Transition
+from jaxbnp.sampling.layout import Devices
 from jaxbnp.storage import export
 
 if TYPE_CHECKING:
     from jaxbnp.diagnostics.checks import Check
     from jaxbnp.figures.fits import FitPlots
 
-_R = TypeVar("_R", bound="Result")
+_R = TypeVar("_R")
 
 
 class Result(abc.ABC):
@@ -88,8 +90,21 @@ class Result(abc.ABC):
             history: Recent values, oldest first, that replace the latest ones of the series. The
                 forecast keeps its dates. With an `observation`, they are latent values.
         """
-        predictor = self._fitted.forecaster(stable)
-        return Forecast(Origin(predictor, self._series, history), steps, exog, seed)
+        origin = Origin(self._fitted.forecaster(stable), self._series, history)
+        paths = origin.paths(origin.future(steps, exog), check_seed(seed))
+        return Forecast(paths, origin.series, steps)
+
+    def update(
+        self, y_new: Any, exog: Any = None, *, progress: bool = True, device: Devices = None
+    ) -> Self:
+        """The posterior of the series followed by `y_new`, as a new result.
+
+        The draws are reweighted, which takes no sampling. When that would leave too few, or the
+        new values are too surprising, the chains are run on the longer series instead.
+        """
+        series = self._series.continued(y_new, exog, "y_new")
+        self._predictor.transform.check_records(series.values, "y_new")
+        return warned(self._updated(series, progress, device))
 
     def impulse_response(
         self, shock: float, steps: int, history: Any = None, *, exog: Any = None, seed: int = 0
@@ -216,6 +231,31 @@ class Result(abc.ABC):
         if not all(isinstance(other, Result) for other in others):
             raise InputError("shared_with takes a list of fits.")
         rows = common_rows([self._fitted, *map(inside, others)]) if others else self._fitted.rows
+        options = log_likelihood, posterior_predictive, prior, log_prior, compact
+        return export.to_arviz(self._exported(*options, rows=rows))
+
+    def _updated(self, series: Series, progress: bool, device: Devices = None) -> Self:
+        settled, result = self.diagnostics.converged, self._reweighted(series)
+        if result is None or (settled and not result.diagnostics.converged):
+            return self._moved(series, settled, progress, device)
+        return result
+
+    @abc.abstractmethod
+    def _reweighted(self, series: Series) -> Self | None: ...
+
+    @abc.abstractmethod
+    def _moved(self, series: Series, rounds: bool, progress: bool, device: Devices) -> Self: ...
+
+    def _exported(
+        self,
+        log_likelihood: bool = False,
+        posterior_predictive: bool = False,
+        prior: bool = False,
+        log_prior: bool = False,
+        compact: bool = False,
+        *,
+        rows: np.ndarray,
+    ) -> dict[str, xr.Dataset]:
         groups = self._groups()
         if log_prior:
             groups["log_prior"] = as_dataset({"parameters": Variable(self._log_prior())})
@@ -238,7 +278,7 @@ class Result(abc.ABC):
             elif "time" in group.dims:
                 group = group.sel(time=rows)
             groups[name] = dated(group, self._series.index)
-        return export.to_arviz(groups)
+        return groups
 
     def _prior(self) -> "Result":
         """Draws from the prior, as a fit."""
@@ -327,5 +367,5 @@ def inside(result: Result) -> Fitted:
 
 def warned(result: _R) -> _R:
     """The result, after a warning of anything that makes it doubtful."""
-    result._warn()
+    result._warn()  # type: ignore[attr-defined]
     return result

@@ -15,6 +15,7 @@ from jaxbnp.predictive.fitted import Stacked
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import Result, warned
 from jaxbnp.results.transition import Transition
+from jaxbnp.sampling.layout import Devices
 from jaxbnp.sampling.runner import Timing
 from jaxbnp.storage import netcdf, records
 
@@ -93,7 +94,7 @@ class Stack(Result):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `jaxbnp.load` and ArviZ both open."""
-        encoded = [records.encode(f._problem, f._settings, f._run) for f in self.fits.values()]
+        encoded = [fit._encoded() for fit in self.fits.values()]
         header = {
             "kind": "stack",
             "fits": {name: own[0] for name, own in zip(self.fits, encoded, strict=True)},
@@ -115,9 +116,7 @@ class Stack(Result):
     ) -> "Stack":
         choices = pd.DataFrame.from_dict(header["choices"], "tight")
         fits = {
-            name: Fit(
-                *records.decode(own, parts[f"fit_{i}"], series.since(choices["first_row"][name]))
-            )
+            name: Fit._decode(own, parts[f"fit_{i}"], series.since(choices["first_row"][name]))
             for i, (name, own) in enumerate(header["fits"].items())
         }
         return cls(series, fits, choices, header["settings"], Timing(**header["timing"]))
@@ -127,6 +126,24 @@ class Stack(Result):
         extra = np.subtract(total_timing(fits.values()), total_timing(self.fits.values()))
         timing = Timing(*np.add(self.timing, extra).tolist())
         return Stack(self._series, fits, self._choices, self._settings, timing)
+
+    def _reweighted(self, series: Series) -> Any:
+        fits = {name: fit._reweighted(self._part(name, series)) for name, fit in self.fits.items()}
+        if None in fits.values():
+            return None
+        return Stack(series, fits, self._choices, self._settings, self.timing)
+
+    def _moved(self, series: Series, rounds: bool, progress: bool, device: Devices) -> Any:
+        """The choice of fits and their weights stay."""
+        own = self.fits.items()
+        fits = {k: fit._moved(self._part(k, series), rounds, progress, device) for k, fit in own}
+        return Stack(series, fits, self._choices, self._settings, total_timing(fits.values()))
+
+    def _part(self, name: str, series: Series) -> Series:
+        """What one fit sees."""
+        own = series.since(self._choices["first_row"][name])
+        self.fits[name]._problem.transform.check(own.values, f"y_new, for the fit {name},")
+        return own
 
     def _own_variables(self) -> dict[str, Variable]:
         """The parameters of a filter matter far ahead, where no transition shows them."""

@@ -21,7 +21,7 @@ from jaxbnp.models.layers.wrapper import Wrapper
 
 Values = Float[np.ndarray, " times"]
 Exog = Float[np.ndarray, "times covariates"]
-Row = Float[np.ndarray, " covariates"]
+Row = Float[np.ndarray, "covariates *draws"]
 PerDraw = Float[np.ndarray, " draws"]
 Fields = Sequence[Float[np.ndarray, "draws components"]]  # log weights, means and scales
 
@@ -130,6 +130,9 @@ class View(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Layer(Wrapper):
+    #: Whether a draw tells the density of further values, with no new parameter for each.
+    takes_more: ClassVar[bool] = False
+
     @property
     def remembers(self) -> bool:
         """Whether a value depends on all those before it, and not on a few lags."""

@@ -25,7 +25,7 @@ from jaxbnp.models.layers.wrapper import Variant, refreshed
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.numerics.variates import open_uniform
 
-_MOST_INPUTS = 40  # each draw keeps a square matrix of them
+MOST_INPUTS = 40  # each draw keeps a square matrix of them
 _RIDGE = 1e-7
 _IDLE = 0.05
 _COPIED = ("linear_part", "reach")  # constants that a transition needs
@@ -40,10 +40,8 @@ class Selecting(Variant):
 
     def prepare(self, series: Transitions) -> tuple[Scaling, dict[str, Any]]:
         lags, inputs = len(series.lags), series.x.shape[1]
-        if inputs > _MOST_INPUTS:
-            raise InputError(
-                f"select takes up to {_MOST_INPUTS} lags and covariates, not {inputs}."
-            )
+        if inputs > MOST_INPUTS:
+            raise InputError(f"select takes up to {MOST_INPUTS} lags and covariates, not {inputs}.")
         inner, constants = self.model.prepare(series)
         limit = np.maximum(inner.limit.max(), robust_scaling(series).limit)
         scaling = inner._replace(trend=0 * inner.trend, limit=np.asarray(limit))

@@ -133,5 +133,5 @@ class FilterMemory(Memory):
 
     def _terms(self, state: State, row: int, exog: Row) -> tuple[PerDraw, PerDraw, PerDraw]:
         now, fixed = state.filter, self.fixed
-        x = (exog[: len(now.effects)] - fixed["x_center"]) / fixed["x_scale"]
-        return now.trend(), self._basis(row) @ now.waves, x @ now.effects
+        x = (exog[: len(now.effects)].T - fixed["x_center"]) / fixed["x_scale"]
+        return now.trend(), self._basis(row) @ now.waves, (x * now.effects.T).sum(axis=1)

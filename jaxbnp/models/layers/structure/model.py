@@ -48,6 +48,7 @@ class Structured(Layer):
     parts: Structure = field(compare=False, repr=False)
 
     own = ("structure", *_KEPT)
+    takes_more = True
 
     @property
     def remembers(self) -> bool:

@@ -1,0 +1,235 @@
+"""A joint model of several series, as a chain of fits."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxbnp.data.series import Series
+from jaxbnp.diagnostics.convergence import Diagnostics, diagnose
+from jaxbnp.dynamics.impulses import cross_responses
+from jaxbnp.dynamics.linked import Paths
+from jaxbnp.dynamics.paths import Origin
+from jaxbnp.errors import ConvergenceWarning, InputError, check_seed, warn
+from jaxbnp.models.base import Model
+from jaxbnp.predictive.fitted import SCORES, score_row
+from jaxbnp.results.by_series import JointForecast, JointImpulseResponse, joined
+from jaxbnp.results.fit import Fit
+from jaxbnp.results.forecast import Forecast
+from jaxbnp.results.impulse import ImpulseResponse
+from jaxbnp.results.result import warned
+from jaxbnp.results.stack import total_timing
+from jaxbnp.sampling.runner import Timing
+from jaxbnp.storage import export, netcdf, records
+from jaxbnp.vector import conditional, links, split
+
+
+class JointFit:
+    """What `jaxbnp.fit` gives for a frame. Its methods are those of a `Fit`, with frames for series
+    and a further dimension `series` in their results.
+
+    Attributes:
+        fits: For each series, its fit given the lags of all and the present values of those before
+            it. The others' values are its covariates, named as "hare lag 1" is.
+    """
+
+    def __init__(self, fits: Sequence[Fit]) -> None:
+        self.fits = {fit._series.name: fit for fit in fits}
+        self._first, self._transform = fits[0], fits[0]._problem.transform
+        self._series = []
+        for column, fit in enumerate(fits):
+            own, linked = fit._series, len(links(column, len(fits), self.model.lag_list))
+            exog = {"exog": own.exog[:, linked:], "exog_names": own.exog_names[linked:]}
+            self._series.append(replace(own, **exog))  # type: ignore[arg-type]
+
+    @property
+    def model(self) -> Model:
+        return self._first.model
+
+    @property
+    def y(self) -> pd.DataFrame:
+        return pd.DataFrame({name: fit.y for name, fit in self.fits.items()})
+
+    @property
+    def timing(self) -> Timing:
+        return total_timing(self.fits.values())
+
+    def forecast(
+        self, steps: int, exog: Any = None, seed: int = 0, *, history: Any = None
+    ) -> JointForecast:
+        """Simulate the next `steps` rows, one joint path for each posterior draw."""
+        series = self._from(history)
+        paths = self._paths(self._ahead(series, steps, exog), check_seed(seed))
+        each = zip(paths, series, strict=True)
+        return JointForecast({own.name: Forecast(path, own, steps) for path, own in each})
+
+    def impulse_response(
+        self,
+        shock: Any,
+        steps: int,
+        history: Any = None,
+        *,
+        series: str | None = None,
+        exog: Any = None,
+        seed: int = 0,
+    ) -> JointImpulseResponse:
+        """How each forecast mean changes if `shock` is added to the next value of one `series`.
+
+        `shock` may also be `{name: size}`. The series before that one do not move until the step
+        after, and those after it move at once.
+        """
+        if isinstance(shock, dict) and len(shock) == 1 and series is None:
+            [(series, shock)] = shock.items()
+        if series not in (names := list(self.fits)):
+            raise InputError(f"Name the series to shock, with series= one of {names}.")
+        ahead, fitted = self._ahead(self._from(history), steps, exog), self._fitted
+        each = cross_responses(fitted, ahead, names.index(series), shock, steps, seed)
+        return JointImpulseResponse(
+            dict(zip(names, map(ImpulseResponse, each, names), strict=True))
+        )
+
+    def score(self, y_next: Any, exog: Any = None) -> pd.DataFrame:
+        """The joint `log_score` of each further row, one step ahead. Each series' marginal scores
+        follow, as `log_score[name]`, `crps[name]`, `pit[name]` and `mean[name]`."""
+        series = self._continued(y_next, exog, "y_next")
+        return self._scores(series, np.arange(len(self.y), len(series[0].values)))
+
+    def fitted(self) -> pd.DataFrame:
+        """The table of `score` for each complete transition of the fitted series."""
+        return self._scores(self._series, self._fitted[-1].rows)
+
+    def inclusion(self) -> pd.DataFrame:
+        """`Fit.inclusion`, by the `series` described, and the `source` and `lag` of its input."""
+        names, lags, tables = list(self.fits), self.model.lag_list, {}
+        for i, (name, fit) in enumerate(self.fits.items()):
+            pairs = [*((i, lag) for lag in lags), *links(i, len(names), lags)]
+            labels = [(names[source], lag) for source, lag in pairs]
+            labels += [(own, 0) for own in self._series[i].exog_names]
+            table = fit.inclusion()
+            index = pd.MultiIndex.from_tuples(labels[: len(table)], names=["source", "lag"])
+            tables[name] = table.set_axis(index)
+        return joined(tables)
+
+    def update(self, y_new: Any, exog: Any = None, *, progress: bool = True) -> "JointFit":
+        series = self._continued(y_new, exog, "y_new")
+        each = (
+            conditional(i, series, self.model.lag_list, self._transform) for i in range(len(series))
+        )
+        pairs = zip(self.fits.values(), each, strict=True)
+        return warned(JointFit([fit._updated(own, progress) for fit, own in pairs]))
+
+    def extend(self, draws: int, *, progress: bool = True) -> "JointFit":
+        return warned(JointFit([fit._extended(draws, progress) for fit in self.fits.values()]))
+
+    def summary(self) -> pd.DataFrame:
+        return joined({name: fit.summary() for name, fit in self.fits.items()})
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        rows = self.summary()
+        rows.index = [f"{row} of {name}" for name, row in rows.index]
+        stats = {
+            f"{name}_{k}": v for name, fit in self.fits.items() for k, v in fit._stats().items()
+        }
+        return diagnose(rows, *self._first._predictor.shape, stats)
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """An input that a series does not have is NaN."""
+        return self._groups()["posterior"]
+
+    def to_arviz(self, log_likelihood: bool = False, **options: Any) -> Any:
+        """A term of `log_likelihood` is that of one series given those before it. Their sum over
+        `series` is the joint one."""
+        return export.to_arviz(self._groups(log_likelihood, **options))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `jaxbnp.load` and ArviZ both open."""
+        headers, parts = zip(*(fit._encoded() for fit in self.fits.values()), strict=True)
+        header = {"kind": "joint", "fits": dict(zip(self.fits, headers, strict=True))}
+        arrays = {f"fit_{i}": own for i, own in enumerate(parts)} | {"joint": {"y": self.y.values}}
+        netcdf.write(path, header, arrays, self._series[0], self._groups())
+
+    def __repr__(self) -> str:
+        return f"Joint fit of {self.model!r}\nto {', then '.join(self.fits)}.\n{self.diagnostics}"
+
+    @classmethod
+    def _decode(
+        cls, header: dict[str, Any], parts: dict[str, records.Arrays], first: Series, *own: Any
+    ) -> "JointFit":
+        columns = zip(header["fits"], parts["joint"]["y"].T, strict=True)
+        series, fits = [replace(first, name=name, values=values) for name, values in columns], []
+        for i, saved in enumerate(header["fits"].values()):
+            problem = records.decode(saved, parts[f"fit_{i}"], series[i], *own)[0]
+            linked = conditional(i, series, problem.model.lag_list, problem.transform)
+            fits.append(Fit._decode(saved, parts[f"fit_{i}"], linked, *own))
+        return cls(fits)
+
+    def _warn(self) -> None:
+        if not self.diagnostics.converged:
+            warn(str(self.diagnostics), ConvergenceWarning)
+
+    @property
+    def _fitted(self) -> list[Any]:
+        return [fit._fitted for fit in self.fits.values()]
+
+    def _paths(self, series: Sequence[Series], seed: int) -> Paths:
+        each = self._fitted
+        return Paths([own.predictor for own in each], [own.series for own in each], series, seed)
+
+    def _from(self, history: Any) -> list[Series]:
+        """The series, with their latest values replaced by those of `history`."""
+        if history is None:
+            return self._series
+        each = zip(
+            self._fitted, self._series, split(history, "history", list(self.fits)), strict=True
+        )
+        return [Origin(fit.predictor, own, recent).series for fit, own, recent in each]
+
+    def _ahead(self, series: Sequence[Series], steps: int, exog: Any) -> list[Series]:
+        future = Origin(self._first._predictor, series[0]).future(steps, exog)
+        return [
+            own.continued(np.full(steps, np.nan), future if own.exog_names else None)
+            for own in series
+        ]
+
+    def _continued(self, frame: Any, exog: Any, what: str) -> list[Series]:
+        columns = split(frame, what, list(self.fits))
+        for own in columns:
+            self._transform.check_records(own.to_numpy(), f"The column {own.name!r} of {what}")
+        return [
+            old.continued(new, exog, what) for old, new in zip(self._series, columns, strict=True)
+        ]
+
+    def _scores(self, series: Sequence[Series], rows: np.ndarray) -> pd.DataFrame:
+        paths, table = self._paths(series, 0), []
+        for row in rows:
+            y = [own.values[row] for own in series]
+            given = (path.distribution(row).logpdf(own) for path, own in zip(paths, y, strict=True))
+            joint = np.nan if np.isnan(y).any() else sum(given)
+            table.append([joint, *np.concatenate(list(map(score_row, paths.marginals(row), y)))])
+        names = ["log_score", *(f"{score}[{name}]" for name in self.fits for score in SCORES)]
+        return pd.DataFrame(table, series[0].index[rows], names, dtype=float)
+
+    def _groups(self, log_likelihood: bool = False, **options: Any) -> dict[str, xr.Dataset]:
+        options["rows"] = np.intersect1d(self._fitted[0].rows, self._fitted[-1].rows)
+        each = {}
+        for name, fit in self.fits.items():
+            labels = [
+                f"{name} {own}" if own.startswith("lag ") else own
+                for own in fit._fitted.input_names
+            ]
+            groups = fit._exported(log_likelihood, **options)
+            # A whole replicate of one series would take the others as they were.
+            each[name] = {
+                group: own.drop_vars("series", errors="ignore").assign_coords(
+                    {"input": labels} if "input" in own.dims else {}
+                )
+                for group, own in groups.items()
+            }
+        return {group: joined({name: own[group] for name, own in each.items()}) for group in groups}

@@ -1,0 +1,142 @@
+"""Sampling in rounds, until the chains converge or the budget is spent."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from operator import attrgetter
+from typing import Any, Protocol, TypeVar
+
+import jax
+import numpy as np
+
+from jaxbnp.diagnostics.convergence import LEAST_ESS, Diagnostics
+from jaxbnp.errors import InputError
+from jaxbnp.models.base import Draws
+from jaxbnp.options import Job
+from jaxbnp.problem import Problem
+from jaxbnp.sampling.checkpoint import Checkpoint
+from jaxbnp.sampling.layout import Layout, cores
+from jaxbnp.sampling.programs import compiled
+from jaxbnp.sampling.runner import Run, Timing, run_chains
+from jaxbnp.storage.records import Settings
+
+_APART = 1.1  # the R-hat above which chains are warmed up again
+_FEWEST_TO_SETTLE = 2 * LEAST_ESS  # draws in all: with fewer, no thinning is likely to pass
+
+
+class _Judged(Protocol):
+    @property
+    def diagnostics(self) -> Diagnostics: ...
+
+
+_F = TypeVar("_F", bound=_Judged)
+Kind = Callable[[Problem, Settings, Run], _F]  # the class of the fits
+Enough = Callable[[Diagnostics], bool]
+converged: Enough = attrgetter("converged")
+
+
+def settle(
+    kind: Kind[_F],
+    job: Job,
+    progress: bool = False,
+    *,
+    first: Run | None = None,
+    params: Draws | None = None,
+    checkpoint: Checkpoint | None = None,
+    enough: Enough = converged,
+) -> _F:
+    """Run rounds, after any `first` one, until the diagnostics are good `enough`. Chains start at
+    any `params`."""
+    first = _finite(first) if first else sample(job, progress, params=params, checkpoint=checkpoint)
+    for result in rounds(kind, job, first, progress, checkpoint):
+        if enough(result.diagnostics):
+            break
+    return result
+
+
+def rounds(
+    kind: Kind[_F], job: Job, run: Run, progress: bool = False, checkpoint: Checkpoint | None = None
+) -> Iterator[_F]:
+    """The fit of this run, and then fits of twice the work each, until the budget is spent.
+
+    A round thins the draws so far by two and carries the chains on, so no sweep is wasted and the
+    memory stays the same. Chains that lie far apart are tuned again instead, where they stand.
+    """
+    spent, warmup = job.draws * job.settings.thin, job.settings.warmup
+    for stage in itertools.count(1):
+        yield (result := kind(job.problem, settings := job.settings, run))
+        settings = settings._replace(thin=2 * settings.thin)
+        kept, room = job.draws // 2, job.budget - spent
+        if job.chains * job.draws < _FEWEST_TO_SETTLE or room < (job.draws - kept) * settings.thin:
+            return
+        verdict = result.diagnostics
+        label = f"round {stage + 1}, R-hat {verdict.max_r_hat:.2f}, ESS {verdict.min_ess:.0f}"
+        more: dict[str, Any] = {
+            "checkpoint": checkpoint and checkpoint.stage(stage),
+            "label": label,
+        }
+        # Only early on: later the draws thrown away would be most of the budget.
+        if verdict.max_r_hat > _APART and room >= 4 * (warmup + job.draws * settings.thin):
+            kept, more["params"] = 0, run.state.params
+            own = settings._replace(warmup=2 * warmup, seed=(settings.seed + stage) % 2**63)
+        else:
+            own, more["state"] = settings._replace(warmup=0), run.state
+        new = sample(job._replace(settings=own, draws=job.draws - kept), progress, **more)
+        spent += own.warmup + (job.draws - kept) * own.thin
+        job, run = job._replace(settings=settings), _every_other(run, kept).followed_by(new)
+
+
+def sample(job: Job, progress: bool = False, **more: Any) -> Run:
+    """One round. `more` goes to `run_chains`."""
+    return _finite(_run(job, job.problem.sampled[1], progress=progress, **more))
+
+
+def sample_together(jobs: Sequence[Job], width: int | None) -> list[Run]:
+    """The first round of jobs that differ only in their series' values, in one run."""
+    run, chains = (
+        _run(jobs[0], [job.problem.sampled[1] for job in jobs], width=width),
+        jobs[0].chains,
+    )
+    timing = Timing(*(seconds / len(jobs) for seconds in run.timing))
+    return [
+        Run(*jax.tree.map(lambda a, i=i: a[i : i + chains].copy(), run[:3]), timing)  # type: ignore[call-arg]
+        for i in range(0, len(jobs) * chains, chains)
+    ]
+
+
+def compile_ahead(jobs: Sequence[Job]) -> None:
+    """Compile several models side by side: one alone leaves the other cores idle."""
+
+    def build(job: Job) -> None:
+        model, data = job.problem.sampled
+        compiled(model, "auto", data, Layout.choose(job.chains, None, job.device))
+
+    with ThreadPoolExecutor(cores()) as pool:
+        list(pool.map(build, jobs))
+
+
+def _run(job: Job, data: Any, **more: Any) -> Run:
+    sampler, warmup, thin, seed = job.settings
+    if sampler is None:
+        raise InputError(
+            "This fit was made with a custom sweep, which a file cannot hold. To sample on, open "
+            "it with jaxbnp.load(path, sampler=sweep)."
+        )
+    more |= {"chains": job.chains, "draws": job.draws, "warmup": warmup, "thin": thin}
+    return run_chains(job.problem.sampled[0], sampler, data, seed=seed, device=job.device, **more)
+
+
+def _finite(run: Run) -> Run:
+    if not np.isfinite(run.stats["log_likelihood"]).all():
+        raise InputError(
+            "The sampler reached parameters at which the likelihood is not finite. Use "
+            'prior="default" and a built-in sampler, or look for wild values in the series.'
+        )
+    return run
+
+
+def _every_other(run: Run, kept: int) -> Run:
+    """That many draws a chain, ending with the last."""
+    rows = run.stats["log_likelihood"].shape[1] - 1 - 2 * np.arange(kept)[::-1]
+    draws, stats = jax.tree.map(lambda values: values[:, rows], run[:2])
+    return run._replace(draws=draws, stats=stats)
