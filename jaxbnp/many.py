@@ -60,7 +60,7 @@ def fit_many(
     device: Devices = None,
     executor: Any = None,
 ) -> Fits:
-    """Fit the model to each series by itself. Series of similar length run together, in one program.
+    """Fit the model to each series by itself. Series of like length run in one program.
 
     A series that cannot be fitted goes to the result's `errors`, with a warning, and the rest
     carry on. The other arguments are those of `fit`.
@@ -132,14 +132,12 @@ def _each(
             checked[name] = own if model is None else options.posed(model, own)
         except InputError as error:
             outcomes[name] = error
+    work: Callable[..., _Named] = _choose if model is None else _fit
     if model is None:  # by length, so that each compiled program is done with before the next
         order = sorted(checked, key=lambda name: len(checked[name].values))
-        work, tasks = _choose, [({name: checked[name]}, keep, options) for name in order]
+        tasks: list[Any] = [({name: checked[name]}, keep, options) for name in order]
     else:
-        work, tasks = (
-            _fit,
-            [(jobs, keep, width) for jobs, width in _batches(model, options, checked)],
-        )  # type: ignore[assignment]
+        tasks = [(jobs, keep, width) for jobs, width in _batches(model, options, checked)]
     with (
         progress_bar(len(checked), progress, "fitting", " series") as bar,
         submitted(executor, work, tasks) as results,
@@ -178,10 +176,8 @@ def _batches(
 
 def _fit(jobs: dict[Hashable, Job], keep: _Keep, width: int | None) -> _Named:
     """One round of them all, and then further rounds of each that needs them."""
-    outcomes = _Named()
-    for (name, job), run in zip(
-        jobs.items(), sample_together([*jobs.values()], width), strict=True
-    ):
+    outcomes, runs = _Named(), sample_together([*jobs.values()], width)
+    for (name, job), run in zip(jobs.items(), runs, strict=True):
         try:
             outcomes[name] = _Done(keep(name, fit := settle(Fit, job, first=run)), Verdict.of(fit))
         except InputError as error:

@@ -1,7 +1,7 @@
 """Sampling in rounds, until the chains converge or the budget is spent."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from operator import attrgetter
 from typing import Any, Protocol, TypeVar
@@ -104,7 +104,7 @@ def sample_together(jobs: Sequence[Job], width: int | None) -> list[Run]:
     ]
 
 
-def compile_ahead(jobs: Sequence[Job]) -> None:
+def compile_ahead(jobs: Iterable[Job]) -> None:
     """Compile several models side by side: one alone leaves the other cores idle."""
 
     def build(job: Job) -> None:

@@ -29,7 +29,7 @@ _MOST_GROWTH = 0.25  # of the series: a default prior takes its units from all o
 
 
 class Later(NamedTuple):
-    """A series that goes on beyond the sampled one, and the log-likelihood of the further values."""
+    """A series that goes on beyond the sampled one, and the log-likelihood of what follows."""
 
     series: Series
     log_weights: _Logs
@@ -53,7 +53,7 @@ def weighed(problem: Problem, run: Run, series: Series, earlier: Later | None = 
 
 
 def can_weigh(problem: Problem, series: Series) -> bool:
-    """Whether the draws hold all that the longer series' posterior has, under much the same prior."""
+    """Whether the longer series has the same parameters, and much the same prior."""
     sampled = len(problem.series.values)
     if len(series.values) > (1 + _MOST_GROWTH) * sampled:
         return False

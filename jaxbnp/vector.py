@@ -22,12 +22,12 @@ def is_vector(y: Any) -> bool:
 def split(frame: Any, what: str, names: Sequence[str] | None = None) -> list[pd.Series]:
     """Its columns, or those of these `names`. Columns that have none are taken in order."""
     columns = as_columns(frame, what)
-    values, given = columns.values, columns.names
+    values = columns.values
     if names and columns.flat:  # one row, whose labels are the series' names
         labelled = isinstance(frame, pd.Series) and set(names) <= set(frame.index)
         return split(frame.to_frame().T if labelled else values.T, what, names)
-    given = given or (names if names and len(names) == values.shape[1] else range(values.shape[1]))
-    each = {str(name): own for name, own in zip(given, values.T, strict=True)}
+    unnamed = names if names and len(names) == values.shape[1] else range(values.shape[1])
+    each = dict(zip(map(str, columns.names or unnamed), values.T, strict=True))
     if names and not set(names) <= each.keys():
         raise InputError(f"{what} needs the columns {list(names)}, but has {list(each)}.")
     return [pd.Series(each[name], columns.times, name=name) for name in names or each]

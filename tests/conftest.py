@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 # harmonic LocalAR, and a structure on 64. A file that uses `faithful_fit` joins the first.
 SHARING = {
     "DensityAR": r"test_(fitting|blend|export|storage)\.py|awkward.*DensityAR"
-    r"|examples_run\[(README|docs/(decisions|evaluation|figures|results))",
+    r"|examples_run\[(README|docs/(decisions|evaluation|figures|results|updates))",
     "LocalAR": r"test_local\.py|awkward.*LocalAR|examples_run.*local-ar",
     "LinearAR": r"structure/test_fits|examples_run.*docs/structure",
     "TanhAR": r"tanh_ar/test_model|awkward.*TanhAR|examples_run.*(tanh-ar|scale)",

@@ -11,7 +11,7 @@ from jaxbnp.data.scaling import common_scaling
 from jaxbnp.data.series import as_series
 from jaxbnp.data.transforms import as_transform
 from jaxbnp.kernels import Sweep, allocations, conjugate, gibbs
-from jaxbnp.models.base import Model
+from jaxbnp.models.base import Model, Selectable
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.problem import pose
 from jaxbnp.results.fit import Fit
@@ -53,7 +53,7 @@ def known_fit(y, slopes, *, exog=None, transform=None, fork=0.0, noise=1.0, doub
 
 
 @dataclasses.dataclass(frozen=True)
-class Regressions(Model):
+class Regressions(Selectable):
     """An even mixture of regressions, with N(0, 1/4) coefficients and IG(3, 1) noise variances."""
 
     components: int = 1

@@ -30,15 +30,19 @@ def short_chains(*args, draws, warmup, thin, **options):
 
 # These compile samplers that no other test needs. Elsewhere, give an example a model and a padded
 # length that the tests already fit: see SHARING in conftest.py.
-STUDIES = {"docs/latent.md", "docs/methods/gpmtd.md", "docs/numpyro.md"}
+STUDIES = {"docs/methods/gpmtd.md", "docs/numpyro.md"}
+# These are studies too, and also run with a small model in the place of the one named.
+SMALL = {"docs/latent.md": "TanhAR", "docs/selection.md": "LocalAR"}
+SMALL |= {"docs/counts.md": "LinearAR", "docs/joint.md": "LinearAR"}
 RUNS = [
-    pytest.param(page, {}, id=name(page), marks=[pytest.mark.study] * (name(page) in STUDIES))
-    for page in PAGES
+    pytest.param(page, {}, id=own, marks=[pytest.mark.study] * (own in {*STUDIES, *SMALL}))
+    for page, own in zip(PAGES, map(name, PAGES), strict=True)
     if examples(page)
 ]
-RUNS.append(
-    pytest.param(ROOT / "docs/latent.md", {"TanhAR": Regressions}, id="docs/latent.md, small")
-)
+RUNS += [
+    pytest.param(ROOT / page, {model: Regressions}, id=f"{page}, small")
+    for page, model in SMALL.items()
+]
 
 
 @pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")

@@ -7,6 +7,7 @@ import pytest
 
 import jaxbnp
 from jaxbnp import DensityAR, InputError
+from jaxbnp.sampling import programs
 from tests.known import Regressions
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxbnp.ConvergenceWarning")
@@ -172,3 +173,14 @@ def test_bad_input_is_named_before_anything_compiles(monkeypatch, model, y, opti
     monkeypatch.setattr("jaxbnp.sampling.runner.compiled", None)
     with pytest.raises(InputError, match=cause):
         jaxbnp.fit(model, y, **options)
+
+
+def test_a_changed_prior_compiles_nothing_and_changes_the_posterior(faithful, faithful_fit):
+    before, prior = (
+        programs._compile.cache_info().misses,
+        jaxbnp.DensityARPrior(concentration=(400, 100)),
+    )
+    with pytest.warns(jaxbnp.ConvergenceWarning):
+        fit = jaxbnp.fit(jaxbnp.DensityAR(prior=prior), faithful, draws=20, warmup=50)
+    assert programs._compile.cache_info().misses == before
+    assert abs(fit.posterior["concentration"].mean() - 4) < 4 * 0.2  # the prior's sd

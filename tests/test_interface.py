@@ -27,7 +27,7 @@ def public(module=jaxbnp, prefix=""):
 
 def signature(function):
     """Names, kinds and plain defaults, which are what callers depend on."""
-    parameters = [
+    plain = [
         own.replace(
             annotation=own.empty,
             default=own.default
@@ -36,7 +36,7 @@ def signature(function):
         )
         for own in inspect.signature(function).parameters.values()
     ]
-    return str(inspect.Signature(parameters))
+    return str(inspect.Signature(plain))
 
 
 def surface():
@@ -48,6 +48,9 @@ def surface():
         "Fit",
         "Forecast",
         "ImpulseResponse",
+        "JointFit",
+        "JointForecast",
+        "JointImpulseResponse",
         "Outcome",
         "PriorPredictive",
         "Stack",
@@ -58,7 +61,7 @@ def surface():
         is_error = inspect.isclass(value) and issubclass(value, Exception)
         plain = is_error or name in made_by_the_package or name == "kernels.Kernel"
         yield name if plain else name + signature(value)
-        inherits_all = inspect.isclass(value) and jaxbnp.Model in value.__bases__
+        inherits_all = inspect.isclass(value) and jaxbnp.Model in value.__mro__[1:]
         if inspect.isclass(value) and not is_error and not inherits_all:
             for member in set(dir(value)) - set(dir(tuple)):
                 own = getattr(value, member)
@@ -66,8 +69,33 @@ def surface():
                     yield f"{name}.{member}" + (signature(own) if inspect.isfunction(own) else "")
 
 
-def test_the_surface_is_the_pinned_one():
-    assert set(surface()) == set(PINNED.read_text().splitlines())
+def parameters(line):
+    """(name, default) of the positional parameters, and of the others."""
+    parts = line.rstrip(")").partition("(")[2].partition("*, ")[::2]
+    return [[own.partition("=")[::2] for own in part.split(", ") if own] for part in parts]
+
+
+def honours(now, then):
+    """Whether every call that suited one line suits the other. A default may become None."""
+    (front, back), (old_front, old_back) = parameters(now), parameters(then)
+    new, old = dict(front + back), dict(old_front + old_back)
+    return (
+        list(dict(front))[: len(old_front)] == list(dict(old_front))
+        and all(new.get(name) in (default, "None") for name, default in old.items())
+        and all(default for name, default in new.items() if name not in old)
+    )
+
+
+def test_the_surface_is_pinned_and_honours_every_line_that_ever_was():
+    now, pinned = {own.split("(")[0]: own for own in surface()}, PINNED.read_text().splitlines()
+    assert set(now.values()) <= set(pinned)
+    assert [own for own in pinned if not honours(now[own.split("(")[0]], own)] == []
+
+
+@pytest.mark.parametrize("now", ["f(b, a=1)", "f(a, b=2)", "f(a, *, b=1)", "f(a, b=1, *, c)"])
+def test_a_break_is_noticed(now):
+    assert honours("f(a, b=1, *, c=0)", "f(a, b=1)")
+    assert not honours(now, "f(a, b=1)")
 
 
 def test_every_public_name_is_in_the_reference():

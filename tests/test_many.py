@@ -7,7 +7,10 @@ import pytest
 
 import jaxbnp
 from jaxbnp import InputError
+from jaxbnp.data.series import as_series
+from jaxbnp.options import Options
 from jaxbnp.sampling import programs
+from jaxbnp.settling import sample, sample_together
 from tests.kernels.test_general import Line
 from tests.known import autoregression
 
@@ -70,3 +73,26 @@ def test_polars_frames_and_covariates_of_each_series():
 def test_mistakes_are_named(series, options, cause):
     with pytest.raises(InputError, match=cause):
         jaxbnp.fit_many(Line(), series, **options)
+
+
+@pytest.mark.parametrize("width", [None, 3])
+def test_series_that_run_together_get_their_own_draws(width):
+    options, ys = Options(**SHORT | {"chains": 2}), [autoregression(seed=i) for i in range(2)]
+    jobs = [options.job(options.posed(Line(), as_series(y))) for y in ys]
+    for job, run in zip(jobs, sample_together(jobs, width), strict=True):
+        for name, alone in sample(job).draws.items():
+            np.testing.assert_allclose(run.draws[name], alone, rtol=1e-9)
+
+
+def test_forecasts_come_as_one_tidy_frame():
+    days = pd.period_range("2001-01", periods=120, freq="M")
+    series = {"a": pd.Series(autoregression(), days), "b": pd.Series(autoregression(seed=1), days)}
+    long = pd.concat(series, names=["unique_id", "ds"]).rename("y").reset_index()
+    table = jaxbnp.forecast_many(long, 2, model=Line(), prob=0.8, **SHORT)
+    assert table[["series", "step"]].to_numpy().tolist() == [["a", 1], ["a", 2], ["b", 1], ["b", 2]]
+    fits = jaxbnp.fit_many(Line(), series, **SHORT)
+    pd.testing.assert_frame_equal(table, fits.forecast(2, prob=0.8))
+    alone = fits["b"].forecast(2).to_frame(0.8)
+    np.testing.assert_array_equal(table.set_index("time")[2:][alone.columns], alone)
+    with pytest.raises(InputError, match="no option draws"):
+        jaxbnp.auto_many(series, draws=4)

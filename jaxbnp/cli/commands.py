@@ -104,16 +104,11 @@ def fit(
     table = _read(file, columns, _time(time, no_time), reading, by or ())
     use_cache()
     run = _fitter(model, _parse_lags(lags), draws, select, many=bool(by or all_columns))
-    options = {"transform": transform and transform.value, "seed": seed, "progress": True}
-    options |= {"budget": budget, "observation": jaxbnp.Counts() if counts else None} | _seasonal(
-        model,
-        season,
-        horizon,
-        bool(exog),
-        transform is None
-        and not counts
-        and ((table if all_columns else table.iloc[:, :1]).min(axis=None) > 0),
-    )
+    positive = (table if all_columns else table.iloc[:, :1]).min(axis=None) > 0
+    powered = transform is None and not counts and positive
+    options: dict[str, Any] = _seasonal(model, season, horizon, bool(exog), powered)
+    options |= {"transform": transform and transform.value, "seed": seed, "progress": True}
+    options |= {"budget": budget, "observation": jaxbnp.Counts() if counts else None}
     if by or all_columns:
         from jaxbnp.cli import batch
 

@@ -61,8 +61,8 @@ class Check:
         autocorrelation: By lag, that of the `residuals` and of their `squares`, the `pairs` of
             values that far apart, and the 95% `limit` on its size.
         tests: The `statistic`, `df` and `p_value` of the tests of `uniformity`, `autocorrelation`,
-            `volatility`, and one step ahead `season` and `trend`. One with too few values has no
-            row.
+            `volatility`, and one step ahead `season` and `trend`. `joint` tests whether the lags of
+            a GPMTD act together. One with too few values has no row.
         problems: A sentence or two for each test that fails at the 1% level.
     """
 
@@ -129,6 +129,16 @@ def check(
             errors, and the tests allow for it. In a table with a `horizon` column it picks the
             rows, and None is the shortest.
     """
+    return _check(table, periods, horizon)
+
+
+def _check(
+    table: pd.DataFrame,
+    periods: Int[np.ndarray, " rows"] | None,
+    horizon: int | None,
+    inputs: Float[np.ndarray, "rows inputs"] | None = None,
+) -> Check:
+    """With `inputs`, also test whether they act jointly."""
     pit, horizon = _pits(table, horizon)
     if periods is None:
         pit = pit.sort_index() if labels.tells_time(pit.index) else pit
@@ -140,7 +150,8 @@ def check(
     if found and horizon == 1:  # first, since a missed season or trend fails other tests too
         own, dated = residuals.to_numpy(), patterns.seasons_of(pit.index, periods)
         season, trend = patterns.season(own, periods, dated, LEVEL), patterns.trend(own, periods)
-        found = {"season": season, "trend": trend} | found
+        joint = {} if inputs is None else {"joint": patterns.joint(own, inputs)}
+        found = {"season": season, "trend": trend} | joint | found
     rows = [finding[:3] for finding in found.values()]
     tests = pd.DataFrame(rows, list(found), ["statistic", "df", "p_value"], float)
     tests = tests.astype({"df": int})
@@ -152,7 +163,11 @@ def check_fitted(fit: Fitted, last: int | None = None) -> Check:
     """Check the fitted series, or its `last` transitions, without the cost of the other scores."""
     series, history, rows = fit.series, fit.history(), fit.rows[-(last or 0) :]
     pits = [history.distribution(row).pit(series.values[row]) for row in rows]
-    return check(pd.DataFrame({"pit": pits}, series.index[rows]), rows)
+    inputs, (single, *others) = None, fit.parts
+    if not others and not single.problem.layered and "lag_weights" in single.described:
+        own = single.problem.transitions  # which the model takes one input at a time
+        inputs = own.x[np.isin(own.rows, rows)] if own.x.shape[1] > 1 else None
+    return _check(pd.DataFrame({"pit": pits}, series.index[rows]), rows, 1, inputs)
 
 
 def _pits(table: pd.DataFrame, horizon: int | None) -> tuple[pd.Series, int]:

@@ -1,16 +1,17 @@
-"""Is a trend or a season left in the residuals?
+"""Is a trend, a season or a joint effect of the lags left in the residuals?
 
-Each is an F test on what the two previous residuals leave unexplained, so that short memory does
-not pass for a slow pattern. One joint regression would raise false alarms four times too often.
+The first two are F tests on what the two previous residuals leave, so that short memory does not
+pass for a slow pattern. One regression on both would raise false alarms four times too often.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
-from scipy import special
+from scipy import special, stats
 
 from jaxbnp.data import labels
 
@@ -31,6 +32,7 @@ _SEASONS: dict[float, tuple[float, ...]] = {
 _LONGEST_SEARCHED = 60  # periods, of a season that the dates do not suggest
 _HARMONICS = 6
 _FEWEST_CYCLES = 2
+_MOST_PAIRED = 4
 _FEWEST_SPARE = 8  # degrees of freedom left for the noise
 
 
@@ -71,6 +73,19 @@ def season(residuals: _Values, times: _Times, dated: tuple[float, ...], level: f
         found.append(Finding(*tests[best], reading + cure(f"season={period:g}")))
     failed = [own for own in found if own.p_value < level]
     return min(found, key=lambda own: own.p_value)._replace(reading=(failed or found)[0].reading)
+
+
+def joint(residuals: _Values, inputs: _Columns) -> Finding:
+    """An F test of the inputs together, and of the first few's products. Where one input at a time
+    explains the series, neither foretells a quantile residual."""
+    x = stats.norm.ppf((stats.rankdata(inputs, axis=0) - 0.5) / len(inputs))
+    pairs = [a * b for a, b in itertools.combinations(x.T[:_MOST_PAIRED], 2)]
+    test = _f_test(residuals, np.ones((len(x), 1)))
+    reading = (
+        "The lags act jointly, and this model uses one at a time, so its lag weights mislead. "
+        "Fit LocalAR or DensityAR with select=True, and read inclusion()."
+    )
+    return Finding(*test(np.column_stack([x, *pairs])), reading)
 
 
 def seasons_of(index: pd.Index, times: _Times) -> tuple[float, ...]:

@@ -40,7 +40,7 @@ def responses(
             origin.simulate(future, own, shocked) - origin.simulate(future, own, first)
             for own, first in zip(seeds[1], strata, strict=True)
         )
-    return _while_finite(total / _STRATA)
+    return _while_finite(np.divide(total, _STRATA))
 
 
 def cross_responses(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxbnp.data.coarse import Censored, Counts
-from jaxbnp.data.series import as_series
+from jaxbnp.data.series import Series, as_series
 from jaxbnp.data.transforms import as_transform
 from jaxbnp.errors import InputError, check_count, check_seed
 from jaxbnp.evaluation.candidates import are_small_counts

@@ -99,8 +99,8 @@ def backtest(
 
     Args:
         start: The length of the first training stretch, as a count or a share of the series.
-        refit_every: Periods between updates of the fit, by default a tenth of the test stretch. In between,
-            forecasts start from the latest values and use the latest fit.
+        refit_every: Periods between updates of the fit, by default a tenth of the test stretch. In
+            between, forecasts start from the latest values and use the latest fit.
         prob: The probability of the interval whose coverage is reported.
         executor: A `concurrent.futures` executor or a Dask client, to run the refits on.
     """

@@ -68,10 +68,8 @@ class Discrete(Distribution):
 
     def sketch(self, fine: bool = True) -> Sketch:
         """Each value as a narrow normal, for modes, regions and figures."""
-        (values, weights), some = (
-            self._pooled,
-            self._values[:: 1 + len(self._values) // 500].ravel(),
-        )
+        values, weights = self._pooled
+        some = self._values[:: 1 + len(self._values) // 500].ravel()
         width = max(resolution(some) / 2, spread(some) / 10) or 1.0
         return Sketch(*_narrow_normals(values, weights, width), Transform(), fine)
 
@@ -177,7 +175,7 @@ def _crps(values: _Curve, weights: _Curve, y: float) -> float:
     return float(weights @ np.abs(values - y) - (below * (1 - below)) @ np.diff(values))
 
 
-def _narrow_normals(values: _Curve, weights: _Curve, width: float) -> tuple[_Table, ...]:
+def _narrow_normals(values: _Curve, weights: _Curve, width: float) -> tuple[_Table, _Table, _Table]:
     logs = np.log(weights.clip(min=1e-300) / weights.max())[None]
     return logs, values[None], np.full_like(logs, width)
 

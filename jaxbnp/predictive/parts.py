@@ -15,7 +15,7 @@ def latent(fit: Single, prob: float) -> pd.DataFrame:
     if isinstance(transform, Coarse):
         history, y = fit.history(), fit.series.values
         values = np.tile(y, (fit.predictor.size, 1))
-        for row in np.flatnonzero(~np.isnan(y) & ~transform.is_exact(y)):
+        for row in np.flatnonzero(~np.isnan(y) & ~transform.is_exact(y)).tolist():
             values[:, row] = history.distribution(row).unrounded(y[row], row)  # type: ignore[attr-defined]
     elif not values.size:
         raise InputError('This fit has no latent series. Pass observation= or missing="impute".')

@@ -189,7 +189,7 @@ class Fit(Result):
             progress=progress,
             device=device,
             state=None if retune else old.state,
-            params=old.state.params,
+            params=dict[str, Any](old.state.params),
         )
         run = old.followed_by(new)
         later = self._later and updating.weighed(self._problem, run, self._series)

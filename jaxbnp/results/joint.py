@@ -136,7 +136,8 @@ class JointFit:
         stats = {
             f"{name}_{k}": v for name, fit in self.fits.items() for k, v in fit._stats().items()
         }
-        return diagnose(rows, *self._first._predictor.shape, stats)
+        chains, draws = self._first._predictor.shape
+        return diagnose(rows, chains, draws, stats)
 
     @property
     def posterior(self) -> xr.Dataset:

@@ -45,3 +45,14 @@ def test_the_noise_floor_is_half_the_recording_step():
     assert noise_floor(series, scaling) ** 0.5 * scaling.y_scale == pytest.approx(0.05)
     assert resolution(NOISE) == 0
     assert resolution(np.diff(np.round(NOISE.cumsum(), 1))) == pytest.approx(0.1)
+
+
+def test_inputs_are_cut_just_beyond_the_data_and_the_linear_part_goes_on():
+    series = transitions(
+        np.random.default_rng(0).normal(size=50).cumsum(), np.empty((50, 0)), (1, 2)
+    )
+    free = residual_scaling(series)
+    held, far = free.within(series), series.x.max() + free.x_scale * np.array([[0.3], [3.0]])
+    np.testing.assert_array_equal(held.inputs(series.x), free.inputs(series.x))
+    np.testing.assert_array_equal(*held.inputs(far))
+    np.testing.assert_array_equal(held.baseline(far), free.baseline(far))

@@ -68,3 +68,11 @@ def test_false_alarms_are_as_rare_as_stated_even_with_short_memory(size, memory)
         found = patterns.season(errors, times, (12,), LEVEL), patterns.trend(errors, times)
         alarms += [own.p_value < LEVEL for own in found]
     assert alarms.max() <= stats.binom.ppf(0.999, runs, LEVEL)
+
+
+def test_lags_that_act_jointly_are_told_from_those_that_do_not():
+    rng = np.random.default_rng(0)
+    x, noise = rng.normal(size=(2000, 200, 3)), rng.normal(size=(2000, 200))
+    alarms = np.mean([patterns.joint(*own).p_value < 0.01 for own in zip(noise, x, strict=True)])
+    assert abs(alarms - 0.01) < 4 * np.sqrt(0.01 * 0.99 / 2000)
+    assert patterns.joint(noise[0] + x[0, :, 0] * x[0, :, 2], x[0]).p_value < 1e-6

@@ -13,6 +13,7 @@ from jax.extend.backend import get_backend
 import jaxbnp
 from jaxbnp.data.design import pad
 from jaxbnp.kernels import Hamiltonian
+from jaxbnp.models import blanks
 from jaxbnp.numerics import bounded
 from jaxbnp.sampling import compiler, programs
 from jaxbnp.sampling.runner import run_chains
@@ -78,3 +79,10 @@ def test_the_joint_test_compiles_a_sweep_as_a_fit_does(monkeypatch):
     assert jaxbnp.geweke_test(Line(), sweep).passed
     run_chains(Line(), sweep, DATA, draws=1, warmup=0)
     assert built[0] == max(built[1:]) == (1, True)
+
+
+def test_the_numbers_in_a_prior_are_data_of_one_program():
+    priors = [jaxbnp.TanhARPrior(amplitude=(own, 1.5)) for own in (10.0, 3.0)]
+    first, second = (jaxbnp.TanhAR(prior=own, truncation=3) for own in priors)
+    assert blanks.blank(first) == blanks.blank(second)
+    assert blanks.filled_in(blanks.blank(first), blanks.numbers(second)) == second

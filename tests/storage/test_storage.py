@@ -43,18 +43,24 @@ def test_arviz_opens_the_file(fit, path):
     np.testing.assert_array_equal(opened, fit.posterior["concentration"])
 
 
+def recorded(result):
+    """What expected.json holds of a saved file."""
+    means = result.summary()["mean"]
+    released = means[means.index.get_level_values(-1) != "transition_distance"]
+    last = result.fits["duration"] if isinstance(result, jaxbnp.JointFit) else result
+    exog = [60.0 * own.startswith("waiting") for own in last._series.exog_names]
+    at = last.transition([[60] * len(last.lags)], exog or None)
+    assert not jax_arrays_in([last, at])
+    return {"summary": released.tolist(), "mean": at.mean().item()}
+
+
 @pytest.mark.parametrize("name", json.loads((SAVED / "expected.json").read_text()))
 def test_files_of_every_format_give_the_results_they_gave(name):
-    expected, fit = (
-        json.loads((SAVED / "expected.json").read_text())[name],
-        jaxbnp.load(SAVED / name),
-    )
-    at = fit.transition([60], [0.0] if "latent" in name else None)
-    assert at.mean().item() == pytest.approx(expected["mean"])
+    fit = jaxbnp.load(SAVED / name)
     assert fit.y.index[-1] == pd.Period("2001-01-30", "D")
-    assert not jax_arrays_in([fit, at])
-    released = fit.summary()["mean"].drop("transition_distance")
-    np.testing.assert_allclose(released, expected["summary"], rtol=1e-6)
+    expected = json.loads((SAVED / "expected.json").read_text())[name]
+    for field, value in recorded(fit).items():
+        np.testing.assert_allclose(value, expected[field], rtol=1e-6)
 
 
 @pytest.mark.study

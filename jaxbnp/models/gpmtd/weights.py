@@ -35,8 +35,8 @@ class StickMixture:
     def of(cls, prior: GPMTDPrior, lags: int, inputs: int) -> "StickMixture":
         order = np.r_[0, lags + 1 : inputs + 1, 1 : lags + 1]
         if prior.dirichlet is not None:
-            ones, later = jnp.ones((inputs, 1)), np.arange(inputs, 0, -1)[:, None]
-            return cls(ones, prior.dirichlet * ones, prior.dirichlet * later, order)
+            ones, rest = jnp.ones((inputs, 1)), jnp.arange(inputs, 0, -1)[:, None]
+            return cls(ones, prior.dirichlet * ones, prior.dirichlet * rest, order)
         (low, high), sharp, (none, whole) = prior.spikes, prior.sharpness, prior.intercept_spikes
         a, b = jnp.array([[1, prior.slab[0], sharp], [sharp, prior.slab[1], 1]])
         lag = jnp.array([[low, 1 - low - high, high], a, b])

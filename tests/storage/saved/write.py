@@ -10,6 +10,7 @@ import pandas as pd
 import jaxbnp
 from jaxbnp.results.stack import Stack
 from jaxbnp.storage.netcdf import FORMAT
+from tests.storage.test_storage import recorded
 
 HERE = Path(__file__).parent
 SHORT = {"chains": 2, "draws": 8, "warmup": 30, "thin": 1}
@@ -44,12 +45,16 @@ results = {
         **SHORT,
     ),
 }
+results["counts"] = jaxbnp.fit(
+    jaxbnp.LocalAR(2, submodels=3, select=True), y[:29], observation=jaxbnp.Counts(), **SHORT
+).update(y[29:])
+pair = pd.DataFrame({"waiting": y, "duration": jaxbnp.datasets.faithful()["eruptions"].values[:30]})
+results["joint"] = jaxbnp.fit(jaxbnp.LinearAR(), pair, **SHORT)
+
+
 expected = json.loads((HERE / "expected.json").read_text())
 for kind, result in results.items():
     if (name := f"format{FORMAT}-{kind}.nc") not in expected:
         result.save(HERE / name)
-        expected[name] = {"summary": result.summary()["mean"].drop("transition_distance").tolist()}
-        expected[name]["mean"] = (
-            result.transition([60], [0.0] if kind == "latent" else None).mean().item()
-        )
+        expected[name] = recorded(result)
 (HERE / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")

@@ -37,8 +37,8 @@ class RoundedStructure(Structured):
     ) -> Data:
         data = super().data(y, exog, scaling, constants, length)
         skip, unit, seen = (data.constants[name] for name in ("skip", "unit", "row_seen"))
-        cells = self.model.cells(y[int(skip) :], unit).items()
-        cells = {f"model.{name}": seen * padded(own, len(seen)) for name, own in cells}
+        each = self.model.cells(y[int(skip) :], unit).items()
+        cells = {f"model.{name}": seen * padded(own, len(seen)) for name, own in each}
         return data._replace(constants=data.constants | cells | {"model.warped_unit": unit})
 
     def example(self, points: int) -> Values:

@@ -1,0 +1,67 @@
+"""Twenty single updates beside one fresh fit: how well they agree, and what each costs.
+
+    python -m benchmarks.updates ROWS.jsonl [MODEL ...]
+
+The series is Old Faithful's waiting time. With a shift, the last ten values are 25 minutes longer.
+A z-score is a difference in the transition's mean or in its 10%, 50% or 90% quantile, after a
+wait of 50, 65 or 80, over its Monte Carlo error.
+"""
+
+import argparse
+import time
+import warnings
+from pathlib import Path
+
+import arviz
+import numpy as np
+import xarray as xr
+
+import jaxbnp
+from benchmarks.common import MODELS, chosen, print_table, saved_rows
+
+UPDATES = 20
+
+
+def estimates(fit):
+    at = fit.transition([50, 65, 80])
+    quantiles = at.quantile([0.1, 0.5, 0.9], per_draw=True).values
+    both = np.concatenate([at.mean(per_draw=True).values[..., None], quantiles], -1)
+    draws = xr.Dataset({"value": (("chain", "draw", "point", "statistic"), both)})
+    return both.mean((0, 1)), arviz.mcse(draws)["value"].values
+
+
+def timed(function, *args, **options):
+    began = time.process_time()
+    return function(*args, progress=False, **options), time.process_time() - began
+
+
+def measure(name, shift):
+    y, model = jaxbnp.datasets.faithful()["waiting"].to_numpy(float), getattr(jaxbnp, name)()
+    y[-10:] += shift
+    fit, seconds, moved = jaxbnp.fit(model, y[:-UPDATES], progress=False), [], 0
+    jaxbnp.fit(model, y, draws=8, warmup=1, progress=False)  # so that nothing timed compiles
+    for value in y[-UPDATES:]:
+        fit, own = timed(fit.update, [value])
+        seconds.append(own)
+        moved += "reweighting" not in repr(fit)
+    fresh, refit = timed(jaxbnp.fit, model, y, seed=1)
+    (ours, our_error), (theirs, their_error) = estimates(fit), estimates(fresh)
+    z = np.abs(ours - theirs) / np.hypot(our_error, their_error)
+    row = {"Model": name, "Shift": shift, "Converged": fit.diagnostics.converged}
+    row |= {"Largest of 12 z-scores": z.max(), "Updates that sampled": moved}
+    return row | {"Median over refit": np.median(seconds) / refit, "Mean": np.mean(seconds) / refit}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("rows", type=Path, help="the file of results")
+    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(MODELS)}")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", jaxbnp.JaxBNPWarning)  # the table counts convergence
+    names = chosen(parser, "model", options.models, MODELS)
+    cases = {f"{name}, {shift}": (name, shift) for name in names for shift in (0, 25)}
+    print_table("Updates", saved_rows(options.rows, measure, cases).to_dict("records"))
+
+
+if __name__ == "__main__":
+    main()
