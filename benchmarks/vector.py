@@ -18,7 +18,7 @@ from statsmodels.tsa.api import VAR
 import jaxbnp
 from benchmarks.common import mean_with_error, print_table, r_dataset, saved_rows
 
-MODELS = ("DensityAR", "LocalAR")
+MODELS = ("LocalAR", "DensityAR")
 
 
 def threshold(length=400):

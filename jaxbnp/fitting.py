@@ -61,7 +61,7 @@ def fit(
         warmup: Sweeps that tune the kernels and are discarded. None is the model's default.
         thin: Sweeps for each kept draw. None starts from the model's default, and doubles it until
             the chains converge or the budget is spent.
-        budget: The most sweeps that a chain may make after its first warm-up. None is 16 times
+        budget: The most sweeps that a chain may make after its first warm-up. None is 40 times
             those of the first round.
         seed: The same seed gives the same draws.
         sampler: "auto" for the most efficient sweep, "gibbs" for the paper's, or a `Sweep`.

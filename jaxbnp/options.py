@@ -29,7 +29,7 @@ _SHARED_DRAWS = 32_000  # by default, over all chains that are too many to keep 
 _MOST_BYTES = 8e9
 _USUAL_DRAWS = 10_000  # up to here the memory is not worth a trace to measure
 _MOST_SWEEPS = 10**9  # a chain; each sweep's key comes from its 32-bit number
-USUAL_BUDGET = 16  # times the sweeps of the first round
+USUAL_BUDGET = 40  # times the sweeps of the first round: five doublings, and two more warm-ups
 
 AnyObservation = Observed | Counts | Censored
 

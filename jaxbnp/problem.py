@@ -10,7 +10,7 @@ from jaxbnp.data.coarse import Coarse
 from jaxbnp.data.design import Data, Transitions, pad, transitions
 from jaxbnp.data.scaling import Scaling
 from jaxbnp.data.series import Series
-from jaxbnp.data.suitability import doubts
+from jaxbnp.data.suitability import doubts, slips
 from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError
 from jaxbnp.models.base import Model
@@ -37,6 +37,7 @@ class Problem:
     scaling: Scaling
     data: Data
     layered: Layered | None = None
+    slips: tuple[int, ...] = ()  # the rows that are left out as errors
 
     @property
     def sampled(self) -> tuple[Model, Data]:
@@ -54,7 +55,7 @@ class Problem:
     @cached_property
     def transitions(self) -> Transitions:
         """The complete transitions, as observed."""
-        return _transitions(self.model, self.series, self.transform)
+        return _transitions(self.model, self.series, self.transform, self.slips)
 
     @cached_property
     def basis(self) -> Transitions:
@@ -72,7 +73,12 @@ class Problem:
         if self.remembers:  # the filter sees to trends, and its errors have no units to show
             lagged = transitions(self.transform.forward(self.series.values), self.series.exog, (1,))
             return list(doubts(lagged, names, ties, trend=False)) if len(lagged.y) > 2 else []
-        return list(doubts(self.basis, names, ties))
+        slipped = [
+            f"The series has a wild value, {self.series.values[row]:g}, which the next ones "
+            "ignore. It is left out of the fit as an error. If it is real, use DensityAR."
+            for row in self.slips[:1]
+        ]
+        return [*slipped, *doubts(self.basis, names, ties)]
 
     @property
     def log_jacobian(self) -> float:
@@ -88,7 +94,7 @@ class Problem:
 
     def continued(self, series: Series) -> "Problem":
         """For results on a longer series, in the same working units. It cannot be sampled."""
-        own = _transitions(self.model, series, self.transform)
+        own = _transitions(self.model, series, self.transform, self.slips)
         return replace(self, series=series, data=working(self.scaling, own, {}))
 
 
@@ -128,10 +134,12 @@ def pose(
         own = basis if layer.remembers else own
     _check_size(basis, series)
     _check_values(basis.values, basis.x, transform)
-    scaling, constants = (layer or model).prepare(basis)
+    if omitted := slips(own) if layer is None and bare(model).omits_slips else ():
+        _check_size(own := _transitions(model, series, transform, omitted), series)
+    scaling, constants = layer.prepare(basis) if layer else model.prepare(own)
     data = working(scaling, own, constants, length)
     if layer is None:
-        return Problem(model, series, transform, scaling, data)
+        return Problem(model, series, transform, scaling, data, slips=omitted)
     layered = Layered(layer, layer.data(warped, series.exog, scaling, data.constants, length))
     return Problem(model, series, transform, scaling, data, layered)
 
@@ -167,5 +175,9 @@ def _check_values(values: np.ndarray, inputs: np.ndarray, transform: Transform) 
         )
 
 
-def _transitions(model: Model, series: Series, transform: Transform) -> Transitions:
-    return transitions(transform.modelled(series.values), series.exog, model.lag_list)
+def _transitions(
+    model: Model, series: Series, transform: Transform, omitted: tuple[int, ...] = ()
+) -> Transitions:
+    values = transform.modelled(series.values).copy()
+    values[list(omitted)] = np.nan
+    return transitions(values, series.exog, model.lag_list)

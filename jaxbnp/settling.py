@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 import jax
 import numpy as np
 
-from jaxbnp.diagnostics.convergence import LEAST_ESS, Diagnostics
+from jaxbnp.diagnostics.convergence import LEAST_ESS, Diagnostics, too_divergent
 from jaxbnp.errors import InputError
 from jaxbnp.models.base import Draws
 from jaxbnp.options import Job
@@ -60,7 +60,8 @@ def rounds(
     """The fit of this run, and then fits of twice the work each, until the budget is spent.
 
     A round thins the draws so far by two and carries the chains on, so no sweep is wasted and the
-    memory stays the same. Chains that lie far apart are tuned again instead, where they stand.
+    memory stays the same. Chains that lie far apart or diverge are tuned again instead, where they
+    stand.
     """
     spent, warmup = job.draws * job.settings.thin, job.settings.warmup
     for stage in itertools.count(1):
@@ -75,10 +76,14 @@ def rounds(
             "checkpoint": checkpoint and checkpoint.stage(stage),
             "label": label,
         }
+        diverges = too_divergent(run.stats) is not None
         # Only early on: later the draws thrown away would be most of the budget.
-        if verdict.max_r_hat > _APART and room >= 4 * (warmup + job.draws * settings.thin):
+        early = room >= 5 * (warmup + job.draws * settings.thin)
+        if early and (diverges or verdict.max_r_hat > _APART):
             kept, more["params"] = 0, run.state.params
             own = settings._replace(warmup=2 * warmup, seed=(settings.seed + stage) % 2**63)
+        elif diverges and len(verdict.reasons) == 1:  # which more of the same cannot cure
+            return
         else:
             own, more["state"] = settings._replace(warmup=0), run.state
         new = sample(job._replace(settings=own, draws=job.draws - kept), progress, **more)

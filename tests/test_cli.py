@@ -181,7 +181,9 @@ def test_many_series_get_a_fit_each(run, folder, monkeypatch):
     assert (status, "in 3 series by 'shop'" in err, "'flat'" in err) == (0, True, True)
     assert sorted(path.name for path in folder.glob("*.nc")) == ["fit-_a-2.nc", "fit-_a.nc"]
     assert out.count("2024-02-10") == out.count("2024-01-31") == 1  # each after its own end
-    monkeypatch.setitem(vars(jaxbnp), "auto", lambda y, **_: known_fit(y, [0.5]))
+    monkeypatch.setattr(
+        "jaxbnp.many.choose", lambda _, own: known_fit(pd.Series(own.values, own.index), [0.5])
+    )
     status, out, err = run("fit wide.csv --all-columns")
     assert (status, out.count("2024-01-31"), "'flat' could not be" in err) == (0, 1, True)
     assert run("inspect long.csv --by shop")[1] == run("inspect wide.csv --all-columns")[1]

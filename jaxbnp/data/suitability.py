@@ -36,6 +36,17 @@ def doubts(
     yield from _covariates(series.x[:, len(series.lags) :], covariate_names)
 
 
+def slips(series: Transitions) -> tuple[int, ...]:
+    """The rows of wild values that the next ones ignore, where a true shock would have lasted: the
+    additive outliers of Fox (1972)."""
+    center, reach = np.median(series.values), _WILD * spread(series.values)
+    wild = np.abs(series.x[:, : len(series.lags)] - center) > reach
+    ignored = np.abs(residual_scaling(series).baseline(series.x) - center) > reach
+    ignored &= np.abs(series.y - center) < reach / 4
+    times = series.rows[:, None] - np.array(series.lags, int)
+    return tuple(np.unique(times[wild & ignored[:, None]]).tolist())
+
+
 def _ties(series: Transitions) -> Iterator[str]:
     values = series.values
     distinct, counts = np.unique(values, return_counts=True)

@@ -82,7 +82,7 @@ def diagnose(summary: pd.DataFrame, chains: int, draws: int, stats: Draws) -> Di
         )
     cure = _cure(r_hat.max(), min(bulk.min(), tail.min()), chains, draws) if reasons else ""
     diverging = reported(stats, "diverging")
-    if too_many := _too_many(diverging):
+    if too_many := too_divergent(stats):
         reasons.append(too_many)
         cure = cure or "Fit again with a longer warmup, a transform, or fewer lags."
     return Diagnostics(
@@ -105,9 +105,9 @@ def reported(stats: Draws, field: str) -> Draws:
     }
 
 
-def _too_many(diverging: Draws) -> str | None:
+def too_divergent(stats: Draws) -> str | None:
     """Kept sweeps are an even sample of all sweeps, so their share does not depend on thinning."""
-    for kernel, own in diverging.items():
+    for kernel, own in reported(stats, "diverging").items():
         if own.mean() > _MOST_DIVERGENT:
             return (
                 f"{own.mean():.0%} of the paths of the {kernel} step diverged, so the chains may "

@@ -23,6 +23,7 @@ _REFACTOR = 8  # sweeps between factorisations of a dense mass, which cost more 
 _MOST_DENSE = 100  # coordinates: warm-up is too short to learn the correlations of more
 
 _DIVERGENT = 1000.0  # a gain in energy, as in Stan and BlackJAX
+_DIVERGENCE_COST = 2.0  # rejections more, in tuning: a step that often diverges is then cut
 
 
 class Dense(NamedTuple):
@@ -112,7 +113,8 @@ class Hamiltonian:
             tuned = _tune_dense(tuning.mass, tuning.mass.root @ end.logdensity_grad, clock)
         else:
             tuned = _tune_mass(tuning.mass, end.logdensity_grad, clock)
-        step = tune_step(tuning.step, info["acceptance"], self.target, clock.adapting)
+        reading = info["acceptance"] - _DIVERGENCE_COST * info["diverging"]
+        step = tune_step(tuning.step, reading, self.target, clock.adapting)
         return State(params, Tuning(step, tuned), clock), info
 
 

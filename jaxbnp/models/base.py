@@ -57,6 +57,8 @@ class Model(abc.ABC):
     prior_type: ClassVar[type | None] = None
     #: Whether `prepare` builds on the values of the inputs, which then cannot be latent.
     fixed_inputs: ClassVar[bool] = False
+    #: Whether a fit leaves out a wild value that the next ones ignore, as it does a gap.
+    omits_slips: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lags", _check_lags(self.lags))

@@ -155,6 +155,14 @@ class Single(Fitted):
         return [self]
 
     @cached_property
+    def rows(self) -> Int[np.ndarray, " transitions"]:
+        return self.problem.transitions.rows if self.problem.slips else super().rows
+
+    @cached_property
+    def count(self) -> int:
+        return len(self.rows) if self.problem.slips else super().count
+
+    @cached_property
     @in_float64
     def described(self) -> dict[str, Variable]:
         record, shape = self.predictor.record, self.predictor.shape

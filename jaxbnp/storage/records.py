@@ -45,6 +45,7 @@ def encode(problem: Problem, settings: Settings, run: Run) -> tuple[dict[str, An
         "transform": dataclasses.asdict(problem.transform),
         "settings": settings._replace(sampler=sampler)._asdict(),
         "timing": run.timing._asdict(),
+        "slips": problem.slips,
     }
     data = problem.data
     # The scaling and data are kept as they were: a later release may prepare a series differently.
@@ -87,12 +88,12 @@ def decode(
     transform, scaling = restored(header["transform"]), Scaling(**part("scaling"))
     settings = Settings(**header["settings"])
     state = State(part("params"), list(part("tuning").values()), Clock(**part("clock")))
-    layers = None
+    layers, slips = None, tuple(header.get("slips", ()))
     if layer := rebuilt(model, transform, header, observation):
         model = layer.innermost
         layers = Layered(layer, Data(**part("latent_data"), constants=part("latent_constants")))
     return (
-        Problem(varied(model, transform), series, transform, scaling, data, layers),
+        Problem(varied(model, transform), series, transform, scaling, data, layers, slips),
         settings._replace(sampler=sampler or settings.sampler),
         Run(part("draws"), part("stats"), state, Timing(**header["timing"])),
     )

@@ -9,6 +9,8 @@ import pytest
 from scipy import signal
 
 import jaxbnp
+from jaxbnp.data.design import transitions
+from jaxbnp.data.suitability import slips
 
 rng = np.random.default_rng(0)
 N = 120
@@ -91,3 +93,18 @@ def test_awkward_series(name, model, rows, monkeypatch):
     assert not [w for w in caught if issubclass(w.category, RuntimeWarning)]
     if warning:
         assert any(w.category is jaxbnp.DataWarning and warning in str(w.message) for w in caught)
+
+
+@pytest.mark.filterwarnings("ignore::jaxbnp.ConvergenceWarning")
+def test_a_slip_is_left_out_of_a_local_model_and_a_true_shock_is_not(monkeypatch, tmp_path):
+    monkeypatch.setattr("jaxbnp.data.design.padded_length", lambda _: 192)
+    short = {"chains": 2, "draws": 100, "thin": 2}
+    with pytest.warns(jaxbnp.DataWarning, match="1000, which the next ones ignore"):
+        jaxbnp.fit(jaxbnp.LocalAR(), np.where(TIME == 60, 1e3, AR), **short).save(tmp_path / "a.nc")
+    fit = jaxbnp.load(tmp_path / "a.nc")
+    gap = jaxbnp.fit(jaxbnp.LocalAR(), np.where(TIME == 60, np.nan, AR), **short)
+    assert fit.y[60] == 1e3
+    assert fit.posterior["total_log_likelihood"].equals(gap.posterior["total_log_likelihood"])
+    assert fit.fitted().equals(gap.fitted())
+    shocked = signal.lfilter([1], [1, -0.5], NOISE + 1e3 * (TIME == 60))
+    assert slips(transitions(shocked, np.empty((N, 0)), (1,))) == ()

@@ -106,6 +106,12 @@ class LocalAR(Selectable):
 
     # From a series to a chain
 
+    @property
+    def omits_slips(self) -> bool:  # type: ignore[override]
+        """A regime has a share of 1 / n at least, so one made for a slip would come every few
+        steps."""
+        return self._prior.units == "residual"
+
     def prepare(self, series: Transitions) -> tuple[Scaling, dict[str, Any]]:
         scaling = working_units(self._prior, series, self.harmonic)
         return scaling, constants(self._prior, series, scaling, self.harmonic)

@@ -29,11 +29,12 @@ from jaxbnp.numerics.densities import gamma_logpdf
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.numerics.variates import gamma
 
-_LEAPFROG_STEPS = 16
+# Long paths of short steps cross between sets of lines several times as often as short paths do.
+_LEAPFROG_STEPS, _ACCEPTANCE, _STRIDE = 48, 0.85, 0.13
 _MOST_COMPONENTS = 500
 # (most transitions, sweeps a draw). Real series often admit several sets of lines, between which a
 # chain moves slowly. Beyond these lengths, cost is what matters.
-_THINNING = ((200, 6), (1000, 5))
+_THINNING = ((200, 4), (1000, 3))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -137,7 +138,9 @@ class TanhAR(Selectable):
         elif isinstance(base, Pooled):
             # The paper's vague prior spans too many scales for one step size.
             summed = Marginal(base, curve)
-            marginal["hamiltonian"] = Hamiltonian(summed.block, _LEAPFROG_STEPS, force=summed.force)
+            marginal["hamiltonian"] = Hamiltonian(
+                summed.block, _LEAPFROG_STEPS, _ACCEPTANCE, summed.force, _STRIDE
+            )
             steps["mirror"] = gibbs(moves.mirror)
         return Sweep(
             order=gibbs(moves.order),
@@ -185,7 +188,7 @@ class TanhAR(Selectable):
             return 10_000, 20
         if isinstance(self._base, Independent):
             return 5000, 20
-        return 400, next((thin for most, thin in _THINNING if transitions <= most), 2)
+        return 400, next((thin for most, thin in _THINNING if transitions <= most), 1)
 
     def numpyro_prior(self, data: Data) -> Params:
         from jaxbnp.models.tanh_ar.sites import sample_sites
