@@ -1,6 +1,6 @@
 """Joint held-out log scores of pairs of series, beside statsmodels' vector autoregression.
 
-    python -m benchmarks.vector ROWS.jsonl
+    python -m benchmarks.vector ROWS.jsonl [MODEL ...]
 
 Each method is fitted to the first 75% of a pair, and scores the rest one step ahead. All have the
 order, up to four, that AIC picks for the vector autoregression.
@@ -16,9 +16,7 @@ from scipy import stats
 from statsmodels.tsa.api import VAR
 
 import jaxbnp
-from benchmarks.common import mean_with_error, print_table, r_dataset, saved_rows
-
-MODELS = ("LocalAR", "DensityAR")
+from benchmarks.common import MODELS, chosen, mean_with_error, print_table, r_dataset, saved_rows
 
 
 def threshold(length=400):
@@ -53,9 +51,12 @@ def measure(name, pair):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("rows", type=Path, help="the file of results")
+    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(MODELS)}")
+    options = parser.parse_args()
+    names = chosen(parser, "model", options.models, MODELS)
     warnings.simplefilter("ignore", jaxbnp.JaxBNPWarning)  # the table counts convergence
-    cases = {f"{name}, {pair}": (name, pair) for name in MODELS for pair in PAIRS}
-    table = saved_rows(parser.parse_args().rows, measure, cases)
+    cases = {f"{name}, {pair}": (name, pair) for name in names for pair in PAIRS}
+    table = saved_rows(options.rows, measure, cases)
     print_table("Mean joint log scores", table.to_dict("records"))
 
 

@@ -29,7 +29,6 @@ _SHARED_DRAWS = 32_000  # by default, over all chains that are too many to keep 
 _MOST_BYTES = 8e9
 _USUAL_DRAWS = 10_000  # up to here the memory is not worth a trace to measure
 _MOST_SWEEPS = 10**9  # a chain; each sweep's key comes from its 32-bit number
-USUAL_BUDGET = 40  # times the sweeps of the first round: five doublings, and two more warm-ups
 
 AnyObservation = Observed | Counts | Censored
 
@@ -89,7 +88,7 @@ class Options:
         thin = check_count("thin", _or(self.thin, thin), 1, _MOST_SWEEPS // draws)
         if self.thin is not None and self.budget is not None:
             raise InputError("With thin given the length of the run is fixed. Leave budget out.")
-        usual = min(draws * thin * (USUAL_BUDGET if self.thin is None else 1), _MOST_SWEEPS)
+        usual = min(draws * (usual_budget(thin) if self.thin is None else thin), _MOST_SWEEPS)
         budget = check_count("budget", _or(self.budget, usual), draws, _MOST_SWEEPS)
         large = chains * draws > _USUAL_DRAWS or problem.layered is not None
         if large and (size := chains * draws * _bytes_a_draw(model, data)) > _MOST_BYTES:
@@ -99,6 +98,11 @@ class Options:
             )
         settings = Settings(self.sampler, warmup, min(thin, budget // draws), check_seed(self.seed))
         return Job(problem, settings, chains, draws, budget, portable(self.device))
+
+
+def usual_budget(thin: int) -> int:
+    """In sweeps a draw: four doublings and two more warm-ups, or five from a `thin` of one."""
+    return 20 * max(thin, 2)
 
 
 def _or(given: int | None, usual: int) -> int:

@@ -78,7 +78,7 @@ def rounds(
         }
         diverges = too_divergent(run.stats) is not None
         # Only early on: later the draws thrown away would be most of the budget.
-        early = room >= 5 * (warmup + job.draws * settings.thin)
+        early = room >= 3 * (warmup + job.draws * settings.thin)
         if early and (diverges or verdict.max_r_hat > _APART):
             kept, more["params"] = 0, run.state.params
             own = settings._replace(warmup=2 * warmup, seed=(settings.seed + stage) % 2**63)

@@ -14,7 +14,7 @@ from scipy.special import softmax
 
 from jaxbnp.data.series import Series
 from jaxbnp.models.base import Draws
-from jaxbnp.options import USUAL_BUDGET, Job
+from jaxbnp.options import Job, usual_budget
 from jaxbnp.predictive.fitted import Single
 from jaxbnp.problem import Problem, pose
 from jaxbnp.sampling.layout import Devices
@@ -98,7 +98,7 @@ def moving(
     (model, data), (chains, draws) = new.sampled, run.stats["log_likelihood"].shape
     name = settings.sampler if isinstance(settings.sampler, str) else "auto"
     usual, thin = model.schedule(name, int(data.mask.sum()))[1], settings.thin
-    budget = draws * (max(thin, USUAL_BUDGET * usual) if rounds else thin)
+    budget = draws * (max(thin, usual_budget(usual)) if rounds else thin)
     # Halved, or chance alone would raise it over many updates.
     thin = min(thin, max(thin // 2, usual)) if rounds else thin
     job = Job(new, settings._replace(thin=thin), chains, draws, budget, device)

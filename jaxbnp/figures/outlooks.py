@@ -17,6 +17,8 @@ from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.points import Points
 from jaxbnp.predictive.slices import Input, number, short_name
 
+_MOST_FINE = 100  # steps: beyond them a step is a few pixels wide
+
 
 def transition(
     t: Points,
@@ -61,7 +63,7 @@ def forecast(
     check_count("The number of probs", len(probs))
     history = max(30, 2 * len(times)) if history is None else check_count("history", history, 0)
     axis = curves.axis_warp(transform, series.values, original)
-    sketches = [curves.on_axis(axis, own).sketch() for own in steps]
+    sketches = [curves.on_axis(axis, own).sketch(len(times) <= _MOST_FINE) for own in steps]
     numbers = range(1, len(times) + 1)
     rows = [
         (step, prob, axis.inverse(lower), axis.inverse(upper))

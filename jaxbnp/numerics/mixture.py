@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import logsumexp, ndtr, ndtri
+from jax.scipy.special import erfc, logsumexp, ndtr, ndtri
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from jaxbnp.numerics.densities import LOG_TWO_PI
@@ -55,7 +55,18 @@ class Mixture(NamedTuple):
     def quantile(self, q: Float[ArrayLike, ""]) -> Float[Array, "*batch"]:
         q = jnp.asarray(q)
         own = self.means + self.scales * ndtri(q)
-        return find_quantile(self.cdf, self.logpdf, q, own, self.log_weights)
+        # Found once here: XLA would repeat them in every step of the search.
+        weights, per_sd = jnp.exp(self.log_weights), 1 / self.scales
+        means, per_sd = (jnp.where(weights > 0, field, 0.0) for field in (self.means, per_sd))
+
+        def cdf(value: Array) -> Array:
+            return (weights * erfc((means - value[..., None]) * per_sd / 2**0.5)).sum(axis=-1) / 2
+
+        def logpdf(value: Array) -> Array:
+            heights = jnp.exp(-(((means - value[..., None]) * per_sd) ** 2 + LOG_TWO_PI) / 2)
+            return jnp.log((weights * per_sd * heights).sum(axis=-1))
+
+        return find_quantile(cdf, logpdf, q, own, self.log_weights)
 
     def sample(self, key: PRNGKeyArray) -> tuple[Int[Array, "*batch"], Float[Array, "*batch"]]:
         """A component and a value from each mixture."""

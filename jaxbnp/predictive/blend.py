@@ -82,6 +82,9 @@ class Blend(Distribution):
     def without(self, lost: Bool[np.ndarray, " draws"]) -> Distribution:
         return Blend([part.without(lost) for part in self._parts], self.transform)
 
+    def thinned(self, rng: np.random.Generator) -> Distribution:
+        return Blend([part.thinned(rng) for part in self._parts], self.transform)
+
     def _sketch(self, fine: bool) -> Sketch:
         sketches = {}
         for part in self._parts:

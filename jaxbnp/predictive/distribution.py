@@ -83,6 +83,19 @@ class Distribution:
         log_weights = np.where(lost[:, None], -np.inf, log_weights - np.log1p(-lost.mean()))
         return type(self)(Mixture(log_weights, *rest), self.transform)  # type: ignore[arg-type]
 
+    def thinned(self, rng: np.random.Generator) -> "Distribution":
+        """With one component for each draw, picked by weight. Pooled results keep their means."""
+        log_weights, means, scales = self.arrays
+        totals = np.exp(log_weights).cumsum(axis=1)
+        chosen = (totals < rng.random((len(totals), 1)) * totals[:, -1:]).sum(1, keepdims=True)
+        picked = [np.take_along_axis(field, chosen, 1) for field in (means, scales)]
+        with np.errstate(divide="ignore"):
+            fields = [np.log(totals[:, -1:]), *picked]
+        if self.transform.folded:  # which needs a mixture that is symmetric about zero
+            fields[0] -= np.log(2)
+            fields = [np.hstack([own, (-1) ** i * own]) for i, own in enumerate(fields)]
+        return type(self)(Mixture(*fields), self.transform)  # type: ignore[arg-type]
+
     def _at(self, method: str, y: float) -> _PerDraw:
         return _evaluate(method, self.mixture, self.transform.forward(np.asarray(y)), False)
 

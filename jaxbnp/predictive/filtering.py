@@ -35,7 +35,7 @@ class Filter(History):
         predictor.record.check(values[start:])
         self._observed, self._next = predictor.transform.forward(values), start
 
-    def distribution(self, row: int) -> Distribution:
+    def distribution(self, row: int, rough: bool = False) -> Distribution:
         assert row >= self._next
         for earlier in range(self._next, row):
             self._learn_from(earlier)

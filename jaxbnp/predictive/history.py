@@ -54,15 +54,18 @@ class History:
             i: Course(memory, self.covariates, missing) for i, memory in predictor.memories.items()
         }
         self._steps: dict[int, dict[int, Step]] = {}  # of simulated rows, which are asked for again
+        #: Simulated rows keep a thinned distribution if they have a key here.
+        self.thinned: dict[int, Distribution | None] = {}
 
     def inputs(self, row: int) -> Float[np.ndarray, "draws inputs"]:
         """What the predictor takes for the value in this row."""
         lagged = [self.value(row - lag) for lag in self.predictor.lags]
         return np.stack(np.broadcast_arrays(*lagged, *self.covariates(row)), axis=-1)
 
-    def distribution(self, row: int) -> Distribution:
-        """Of the value in this row, as it would be observed."""
-        own, record, rng = self._transition(row), self.predictor.record, np.random.default_rng(row)
+    def distribution(self, row: int, rough: bool = False) -> Distribution:
+        """Of the value in this row, as it would be observed. A `rough` one may be thinned."""
+        own = (rough and self.thinned.get(row)) or self._transition(row)
+        record, rng = self.predictor.record, np.random.default_rng(row)
         z = self._simulated.get(row)
         if z is None and self._follows_escape(row).any():
             z = self._step(row, rng)
@@ -135,7 +138,10 @@ class History:
         return z.clip(self._low, self._high)
 
     def _step(self, row: int, rng: np.random.Generator) -> Float[np.ndarray, " draws"]:
-        z = self._transition(row).sample_warped(rng)
+        own = self._transition(row)
+        if row in self.thinned:
+            own = self.thinned[row] = own.thinned(rng)
+        z = own.sample_warped(rng)
         bound = np.where(z > self.center, self._high, self._low)
         return np.where(self._follows_escape(row), bound, self._held(z))
 

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
+from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from jaxbnp.data.transforms import Transform
@@ -76,7 +77,7 @@ class Sketch:
         """The local maxima from left to right, and the density at each."""
         from scipy.signal import find_peaks
 
-        grid, density = self.grid, np.pad(self.pdf(self.grid), 1)
+        grid, density = self.grid, self._density
         peaks = find_peaks(density, prominence=_LEAST_PROMINENCE * density.max())[0] - 1
         around = (
             np.linspace(grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)], 65) for i in peaks
@@ -87,15 +88,24 @@ class Sketch:
     def hdr(self, prob: float) -> tuple[_Curve, _Curve, _Curve]:
         """The shortest set of this probability, as intervals: lower ends, upper ends, masses."""
         # The ends are repeated at density zero, so that every interval closes.
-        grid, density = np.pad(self.grid, 1, mode="edge"), np.pad(self.pdf(self.grid), 1)
-        low, high = 0.0, density.max()
-        for _ in range(40):
-            level = (low + high) / 2
-            i = np.flatnonzero(np.diff(density > level))
-            ends = grid[i] + (grid[i + 1] - grid[i]) * (level - density[i]) / np.diff(density)[i]
-            masses = np.diff(self.cdf(ends))[::2]
-            low, high = (level, high) if masses.sum() > prob else (low, level)
-        return ends[::2], ends[1::2], masses
+        grid, density = np.pad(self.grid, 1, mode="edge"), self._density
+
+        def region(level: float) -> tuple[_Curve, _Curve, _Curve]:
+            i = np.flatnonzero((density[1:] > level) != (density[:-1] > level))
+            share = (level - density[i]) / (density[i + 1] - density[i])
+            ends = grid[i] + (grid[i + 1] - grid[i]) * share
+            below = self.cdf(ends)
+            return ends[::2], ends[1::2], below[1::2] - below[::2]
+
+        if (widest := region(0.0))[2].sum() <= prob:
+            return widest
+        search = {"xtol": 1e-300, "rtol": 1e-6, "disp": False}
+        return region(brentq(lambda own: region(own)[2].sum() - prob, 0, density.max(), **search))
+
+    @cached_property
+    def _density(self) -> _Curve:
+        """On the grid, with a zero at each end."""
+        return np.pad(self.pdf(self.grid), 1)
 
     @cached_property
     def grid(self) -> _Curve:

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 _TAIL = 0.025  # of the paths: as many as lie beyond one end of a 95% interval
 _MOST_COUNTS = 2000
+# The table and the plot of a forecast longer than the first are rough after the second.
+_LONG, _EXACT = 100, 12
 
 
 class Forecast(Outlook):
@@ -56,6 +58,8 @@ class Forecast(Outlook):
         super().__init__(predictor, series, coords)
 
         rows = range(self._origin, self._origin + steps)
+        if steps > _LONG:
+            history.thinned = dict.fromkeys(rows[_EXACT:])
         z = np.column_stack([self._history.value(row) for row in rows])
         paths = np.column_stack([self._history.observe(row) for row in rows])
         self.paths = xr.DataArray(paths, coords, ("path", "step"), series.name)
@@ -75,8 +79,9 @@ class Forecast(Outlook):
             tail = (1 - check_probability("prob", own)) / 2
             suffix = f"_{100 * own:.10g}" if probs.ndim else ""
             levels |= {f"lower{suffix}": tail, f"upper{suffix}": 1 - tail}
-        quantiles = self.quantile(list(levels.values())).values.T
-        columns = {"mean": self.mean().values, **dict(zip(levels, quantiles, strict=True))}
+        each = map(self._rough, range(len(self)))
+        table = np.array([[own.mean(), *map(own.quantile, levels.values())] for own in each], float)
+        columns = dict(zip(["mean", *levels], table.T, strict=True))
         if self._predictor.record.categories:
             columns |= {f"p({c:g})": own.to_numpy() for c, own in self.probabilities().items()}
         return pd.DataFrame(columns, self.index)
@@ -135,7 +140,7 @@ class Forecast(Outlook):
         from jaxbnp.figures import outlooks
 
         steps = max(1, int((np.isinf(self.paths.values).mean(axis=0) < _TAIL).sum()))
-        transform, each = self._predictor.transform, map(self._distribution, range(steps))
+        transform, each = self._predictor.transform, map(self._rough, range(steps))
         return outlooks.forecast(each, self._series, transform, self.index[:steps], ax, **options)
 
     def __repr__(self) -> str:
@@ -175,3 +180,6 @@ class Forecast(Outlook):
 
     def _distribution(self, position: int) -> Distribution:
         return self._history.distribution(self._origin + position)
+
+    def _rough(self, position: int) -> Distribution:
+        return self._history.distribution(self._origin + position, rough=True)

@@ -171,7 +171,7 @@ class GPMTD(Model):
         if sampler == "gibbs":
             return 5000, 5
         # A sweep's cost grows with the series, so long ones get fewer.
-        return (2000 if transitions <= 2000 else 800), min(max(3000 // transitions, 1), 10)
+        return (2000 if transitions <= 2000 else 800), min(max(1500 // transitions, 1), 5)
 
     def record(self, params: Params, data: Data) -> Params:
         inputs = gp.sorted_inputs(data)
