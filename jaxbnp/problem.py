@@ -76,7 +76,7 @@ class Problem:
         slipped = [
             f"The series has a wild value, {self.series.values[row]:g}, which the next ones "
             "ignore. It is left out of the fit as an error. If it is real, use DensityAR."
-            for row in self.slips[:1]
+            for row in self.slips[-1:]
         ]
         return [*slipped, *doubts(self.basis, names, ties)]
 
@@ -94,6 +94,8 @@ class Problem:
 
     def continued(self, series: Series) -> "Problem":
         """For results on a longer series, in the same working units. It cannot be sampled."""
+        if self.remembers:  # its transitions are of errors, which results find for themselves
+            return replace(self, series=series)
         own = _transitions(self.model, series, self.transform, self.slips)
         return replace(self, series=series, data=working(self.scaling, own, {}))
 
@@ -134,7 +136,8 @@ def pose(
         own = basis if layer.remembers else own
     _check_size(basis, series)
     _check_values(basis.values, basis.x, transform)
-    if omitted := slips(own) if layer is None and bare(model).omits_slips else ():
+    omits = bare(model).omits_slips and layer is None and not transform.differenced
+    if omitted := slips(own) if omits else ():
         _check_size(own := _transitions(model, series, transform, omitted), series)
     scaling, constants = layer.prepare(basis) if layer else model.prepare(own)
     data = working(scaling, own, constants, length)

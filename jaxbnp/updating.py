@@ -41,6 +41,10 @@ class Later(NamedTuple):
             squares = (softmax(self.log_weights, axis=1) ** 2).sum(axis=1).max()
         return float(np.nan_to_num(1 / squares / self.log_weights.shape[1]))
 
+    @property
+    def usable(self) -> bool:
+        return self.share >= _USABLE
+
 
 def weighed(problem: Problem, run: Run, series: Series, earlier: Later | None = None) -> Later:
     """Add the values since the `earlier` weights, or since the sampled series."""
@@ -61,11 +65,8 @@ def can_weigh(problem: Problem, series: Series) -> bool:
         gaps = np.isnan(series.values[sampled:]).any() or np.isnan(series.exog[sampled:]).any()
         return problem.layered.model.takes_more and not gaps
     own = problem.continued(series).transitions
-    return not problem.scaling.cuts(own.x[own.rows >= sampled]).any()
-
-
-def usable(later: Later | None) -> bool:
-    return later is not None and later.share >= _USABLE
+    limit = problem.data.constants.get("reach", problem.scaling.limit)  # selection holds its own
+    return not problem.scaling._replace(limit=limit).cuts(own.x[own.rows >= sampled]).any()
 
 
 def resampled(run: Run, later: Later) -> Run:
@@ -81,16 +82,10 @@ def resampled(run: Run, later: Later) -> Run:
     return run._replace(draws=draws, stats=stats)
 
 
-def moving(
-    problem: Problem,
-    settings: Settings,
-    run: Run,
-    series: Series,
-    later: Later | None,
-    rounds: bool,
-    device: Devices,
-) -> tuple[Job, Draws | None]:
-    """The job that samples the longer series, and where its chains start if not afresh."""
+def job_for(
+    problem: Problem, settings: Settings, run: Run, series: Series, rounds: bool, device: Devices
+) -> Job:
+    """The job that samples the longer series as the shorter one was."""
     layer, rows = problem.layered and problem.layered.model, len(problem.sampled[1].y)
     new = pose(problem.model, series, problem.transform, None, layer or None)
     if len(new.sampled[1].y) < rows:  # keep the shapes, and so the compiled code
@@ -101,8 +96,14 @@ def moving(
     budget = draws * (max(thin, usual_budget(usual)) if rounds else thin)
     # Halved, or chance alone would raise it over many updates.
     thin = min(thin, max(thin // 2, usual)) if rounds else thin
-    job = Job(new, settings._replace(thin=thin), chains, draws, budget, device)
-    if layer or len(data.y) != rows or (later and later.share < _SURPRISING):
-        return job, None
+    return Job(new, settings._replace(thin=thin), chains, draws, budget, device)
+
+
+def starts(problem: Problem, run: Run, earlier: Later | None, new: Problem) -> Draws | None:
+    """Where the chains of the longer problem start, if not afresh."""
+    if new.layered or len(new.data.y) != len(problem.data.y):
+        return None
+    if weighed(problem, run, new.series, earlier).share < _SURPRISING:
+        return None
     # A parameter that only copies a constant takes the new value.
-    return job, {k: np.asarray(v) for k, v in run.state.params.items() if k not in data.constants}
+    return {k: np.asarray(v) for k, v in run.state.params.items() if k not in new.data.constants}

@@ -185,7 +185,7 @@ def test_many_series_get_a_fit_each(run, folder, monkeypatch):
         "jaxbnp.many.choose", lambda _, own: known_fit(pd.Series(own.values, own.index), [0.5])
     )
     status, out, err = run("fit wide.csv --all-columns")
-    assert (status, out.count("2024-01-31"), "'flat' could not be" in err) == (0, 1, True)
+    assert (status, out.count("2024-01-31"), "('flat') could not" in err) == (0, 1, True)
     assert run("inspect long.csv --by shop")[1] == run("inspect wide.csv --all-columns")[1]
 
 

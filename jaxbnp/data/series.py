@@ -197,7 +197,8 @@ def _one_column(y: Any, what: str) -> Columns:
         choice = f" Its columns are {list(columns.names)}." if columns.names else ""
         raise InputError(
             f"{what} must be one-dimensional, but its shape is {columns.values.shape}. "
-            f"Pass one column, and any covariates as exog.{choice}"
+            f"Pass one column, and any covariates as exog.{choice} For a joint model, give fit "
+            "a DataFrame."
         )
     infinite = np.flatnonzero(np.isinf(columns.values))
     if infinite.size:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxbnp.data.coarse import Coarse
 from jaxbnp.data.columns import as_numbers
 from jaxbnp.data.series import Series
 from jaxbnp.dynamics.linked import Paths
@@ -40,7 +41,10 @@ def responses(
             origin.simulate(future, own, shocked) - origin.simulate(future, own, first)
             for own, first in zip(seeds[1], strata, strict=True)
         )
-    return _while_finite(np.divide(total, _STRATA))
+    changes = np.divide(total, _STRATA)
+    if isinstance(fitted.predictor.transform, Coarse):  # whose record rounds the shocked value
+        changes[..., 0] = size
+    return _while_finite(changes)
 
 
 def cross_responses(

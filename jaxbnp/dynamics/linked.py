@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxbnp.data.coarse import Coarse
 from jaxbnp.data.series import Series
 from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.history import History
@@ -30,7 +31,9 @@ class Linked(History):
     def _step(self, row: int, rng: np.random.Generator) -> _PerDraw:
         z, transform = super()._step(row, rng), self.predictor.transform
         if row in self.shocks:
-            transform.check(y := transform.inverse(z) + self.shocks[row], "a shocked value")
+            y = transform.inverse(z) + self.shocks[row]
+            y = y.clip(transform.lower, transform.upper) if isinstance(transform, Coarse) else y
+            transform.check(y, "a shocked value")
             return transform.forward(y)
         return z
 

@@ -38,7 +38,8 @@ class Backtest:
     Attributes:
         table: A row for each `origin` (the last time known) and `horizon`: the `time` forecast,
             its `actual` value, `log_score`, `crps`, `pit`, `mean`, `squared_error`, and whether
-            the central interval of probability `prob` `covered` it.
+            the central interval of probability `prob` `covered` it. For counts that goes by the
+            randomised PIT, since an interval of whole numbers holds more than `prob`.
     """
 
     table: pd.DataFrame
@@ -117,8 +118,8 @@ def backtest(
     warn_of_doubts(job.problem)
     earliest = settle(Fit, job, progress, enough=_agree)
     blocks = [range(origin, min(origin + every, total)) for origin in range(first, total, every)]
-    rounds = job.budget > job.draws * job.settings.thin
-    tasks = [(earliest, series, block, horizon, rounds, job.device) for block in blocks]
+    options = replace(options, device=job.device)
+    tasks = [(earliest, options, series, block, horizon) for block in blocks]
     rows, r_hat = list[list](), 0.0
     with (
         progress_bar(total - first, progress, "backtest", " origins") as bar,
@@ -156,7 +157,7 @@ def _agree(diagnostics: Diagnostics) -> bool:
 
 
 def _score_block(
-    fit: Fit, series: Series, origins: range, horizon: int, rounds: bool, device: Devices
+    fit: Fit, options: Options, series: Series, origins: range, horizon: int
 ) -> tuple[list[list], float]:
     """The rows of the origins that share one fit, and that fit's largest R-hat.
 
@@ -164,7 +165,8 @@ def _score_block(
     """
     seeds, rows = [(fit.settings["seed"] + origin) % 2**63 for origin in origins], list[list]()
     if origins[0] > len(fit.y):
-        fit = refitted(fit, series.head(origins[0]), _agree, rounds, device)
+        posed = options.posed(fit.model, series.head(origins[0]), padded_length(len(series.values)))
+        fit = refitted(fit, options.job(posed), _agree)
     for origin, seed in zip(origins, seeds, strict=True):
         rows += _forecasts(fit, series, origin, horizon, seed)
     return rows, fit.diagnostics.max_r_hat

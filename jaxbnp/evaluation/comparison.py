@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxbnp.errors import InputError, JaxBNPWarning, check_choice, check_count, warn
+from jaxbnp.errors import DataWarning, InputError, JaxBNPWarning, check_choice, check_count, warn
 from jaxbnp.evaluation.uncertainty import is_reliable, standard_error, swaying
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import Result, inside
@@ -83,6 +83,12 @@ def _named(fits: Any) -> dict[Any, Result]:
         raise InputError(
             "The fits are of different series. Fit the same y each time, and use transform= "
             "to compare scales."
+        )
+    if len({tuple(inside(fit).predictor.transform.is_exact(values)) for fit in listed}) > 1:
+        warn(
+            "Some of these fits give a value a probability, and others a density, so their log "
+            'scores differ in kind. Give all the same observation, or use by="squared_error".',
+            DataWarning,
         )
     if isinstance(fits, Mapping):
         return dict(fits)

@@ -148,6 +148,7 @@ class Single(Fitted):
         view = view_of(sampled, draws, data)
         self.problem, self.model, self.draws = problem, problem.model, view.draws
         member = Member(problem.model, view.draws, problem.scaling, memory=view.memory)
+        member = member._replace(slips=problem.slips)
         super().__init__(Predictor([member], problem.transform, view.record), problem.series)
 
     @property

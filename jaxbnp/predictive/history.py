@@ -37,6 +37,9 @@ class History:
         """The `fitted` series' medians stand in for what cannot be simulated. Values that the
         posterior holds are taken from it, before the row `until`."""
         self.predictor, self._rng = predictor, np.random.default_rng(seed)
+        slips = {row for member in predictor.members for row in member.slips if row < len(values)}
+        if slips := {row for row in slips if values[row] == fitted.values[row]}:  # not replaced
+            values = np.where(np.isin(np.arange(len(values)), list(slips)), np.nan, values)
         self._z = predictor.transform.forward(values)
         known = predictor.transform.forward(fitted.values[~np.isnan(fitted.values)])
         self._known = predictor.record.known[:, :until]

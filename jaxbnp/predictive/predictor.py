@@ -35,6 +35,7 @@ class Member(NamedTuple):
     weight: float = 1.0
     logged: bool = False  # it describes log y, beside members that describe y itself
     memory: Memory | None = None
+    slips: tuple[int, ...] = ()  # rows that its fit took as errors
 
 
 class Predictor:

@@ -21,7 +21,7 @@ from jaxbnp.errors import (
 from jaxbnp.models.base import Draws, Model, Variable
 from jaxbnp.models.layers.structure.parts import Structure
 from jaxbnp.models.layers.wrapper import bare
-from jaxbnp.options import MOST_DRAWS
+from jaxbnp.options import MOST_DRAWS, Job
 from jaxbnp.predictive import lags, local, parts
 from jaxbnp.predictive.fitted import Single
 from jaxbnp.problem import Problem
@@ -146,22 +146,18 @@ class Fit(Result):
         sampled = records.decode(header, arrays, series.head(header["sampled"]), *own)
         return cls(*sampled, updating.Later(series, arrays["log_weights"]))
 
-    def _weighed(self, series: Series) -> updating.Later | None:
-        possible = updating.can_weigh(self._problem, series)
-        return updating.weighed(self._problem, self._run, series, self._later) if possible else None
-
     def _reweighted(self, series: Series) -> Any:
-        later = self._weighed(series)
-        return (
-            Fit(self._problem, self._settings, self._run, later) if updating.usable(later) else None
-        )
+        if not updating.can_weigh(self._problem, series):
+            return None
+        later = updating.weighed(self._problem, self._run, series, self._later)
+        return Fit(self._problem, self._settings, self._run, later) if later.usable else None
 
-    def _moved(
-        self, series: Series, rounds: bool, progress: bool, device: Devices, **more: Any
-    ) -> Any:
-        old = self._problem, self._settings, self._run
-        job, params = updating.moving(*old, series, self._weighed(series), rounds, device)
-        return settle(Fit, job, progress, params=params, **more)
+    def _moved(self, series: Series, rounds: bool, progress: bool, device: Devices) -> Any:
+        job = updating.job_for(self._problem, self._settings, self._run, series, rounds, device)
+        return settle(Fit, job, progress, params=self._starts(job))
+
+    def _starts(self, job: Job) -> Draws | None:
+        return updating.starts(self._problem, self._run, self._later, job.problem)
 
     def _extended(self, draws: int, progress: bool, device: Devices = None) -> "Fit":
         chains, kept = self._predictor.shape
@@ -241,9 +237,9 @@ class _Remainder(Fit):
         raise InputError("A remainder is a view of its fit. Update that.")
 
 
-def refitted(fit: Fit, series: Series, enough: Enough, rounds: bool, device: Devices) -> Fit:
-    """As `update`, in silence, and content with diagnostics that are good `enough`."""
-    result = fit._reweighted(series)
+def refitted(fit: Fit, job: Job, enough: Enough) -> Fit:
+    """As `update` to this job's series, but content with diagnostics that are good `enough`."""
+    result = fit._reweighted(job.problem.series)
     if result is None or not enough(result.diagnostics):
-        return fit._moved(series, rounds, False, device, enough=enough)
+        return settle(Fit, job, params=fit._starts(job), enough=enough)
     return result

@@ -17,7 +17,7 @@ from jaxbnp.dynamics.linked import Paths
 from jaxbnp.dynamics.paths import Origin
 from jaxbnp.errors import ConvergenceWarning, InputError, check_seed, warn
 from jaxbnp.models.base import Model
-from jaxbnp.predictive.fitted import SCORES, score_row
+from jaxbnp.predictive.fitted import SCORES, score_row, shared_rows
 from jaxbnp.results.by_series import JointForecast, JointImpulseResponse, joined
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.forecast import Forecast
@@ -101,7 +101,7 @@ class JointFit:
 
     def fitted(self) -> pd.DataFrame:
         """The table of `score` for each complete transition of the fitted series."""
-        return self._scores(self._series, self._fitted[-1].rows)
+        return self._scores(self._series, shared_rows(self._fitted))
 
     def inclusion(self) -> pd.DataFrame:
         """`Fit.inclusion`, by the `series` described, and the `source` and `lag` of its input."""
@@ -144,10 +144,19 @@ class JointFit:
         """An input that a series does not have is NaN."""
         return self._groups()["posterior"]
 
-    def to_arviz(self, log_likelihood: bool = False, **options: Any) -> Any:
+    def to_arviz(
+        self,
+        log_likelihood: bool = False,
+        *,
+        posterior_predictive: bool = False,
+        prior: bool = False,
+        log_prior: bool = False,
+        compact: bool = False,
+    ) -> Any:
         """A term of `log_likelihood` is that of one series given those before it. Their sum over
         `series` is the joint one."""
-        return export.to_arviz(self._groups(log_likelihood, **options))
+        options = log_likelihood, posterior_predictive, prior, log_prior, compact
+        return export.to_arviz(self._groups(*options))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `jaxbnp.load` and ArviZ both open."""
@@ -217,15 +226,14 @@ class JointFit:
         names = ["log_score", *(f"{score}[{name}]" for name in self.fits for score in SCORES)]
         return pd.DataFrame(table, series[0].index[rows], names, dtype=float)
 
-    def _groups(self, log_likelihood: bool = False, **options: Any) -> dict[str, xr.Dataset]:
-        options["rows"] = np.intersect1d(self._fitted[0].rows, self._fitted[-1].rows)
-        each = {}
+    def _groups(self, *options: bool) -> dict[str, xr.Dataset]:
+        rows, each = shared_rows(self._fitted), {}
         for name, fit in self.fits.items():
             labels = [
                 f"{name} {own}" if own.startswith("lag ") else own
                 for own in fit._fitted.input_names
             ]
-            groups = fit._exported(log_likelihood, **options)
+            groups = fit._exported(*options, rows=rows)
             # A whole replicate of one series would take the others as they were.
             each[name] = {
                 group: own.drop_vars("series", errors="ignore").assign_coords(

@@ -104,7 +104,12 @@ class Result(abc.ABC):
         """
         series = self._series.continued(y_new, exog, "y_new")
         self._predictor.transform.check_records(series.values, "y_new")
-        return warned(self._updated(series, progress, device))
+        result = self._updated(series, progress, device)
+        old, new = (own._fitted.parts[0].problem.doubts for own in (self, result))
+        for message in new:
+            if "wild value" in message and message not in old:
+                warn(message, DataWarning)
+        return warned(result)
 
     def impulse_response(
         self, shock: float, steps: int, history: Any = None, *, exog: Any = None, seed: int = 0

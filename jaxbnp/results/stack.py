@@ -10,6 +10,7 @@ import pandas as pd
 from jaxbnp.data.columns import as_numbers
 from jaxbnp.data.series import Series
 from jaxbnp.diagnostics.convergence import reported
+from jaxbnp.errors import DataWarning, warn
 from jaxbnp.models.base import Draws, Variable
 from jaxbnp.predictive.fitted import Stacked
 from jaxbnp.results.fit import Fit
@@ -127,6 +128,18 @@ class Stack(Result):
         timing = Timing(*np.add(self.timing, extra).tolist())
         return Stack(self._series, fits, self._choices, self._settings, timing)
 
+    def _updated(self, series: Series, progress: bool, device: Devices = None) -> Any:
+        """A fit on logs gives a value of zero or less no chance, and so loses its weight."""
+        logged = [name for name, fit in self.fits.items() if fit.transform != self.transform]
+        if not logged or np.nanmin(series.values) > 0:
+            return super()._updated(series, progress, device)
+        warn("y_new is not all positive, so the fits on logs are dropped.", DataWarning)
+        weights = self._choices["weight"].mask(self._choices.index.isin(logged), 0.0)
+        fits = {name: fit for name, fit in self.fits.items() if name not in logged}
+        choices = self._choices.assign(weight=weights / weights.sum())
+        rest = Stack(self._series, fits, choices, self._settings, self.timing)
+        return rest._updated(series, progress, device)
+
     def _reweighted(self, series: Series) -> Any:
         fits = {name: fit._reweighted(self._part(name, series)) for name, fit in self.fits.items()}
         if None in fits.values():
@@ -141,9 +154,7 @@ class Stack(Result):
 
     def _part(self, name: str, series: Series) -> Series:
         """What one fit sees."""
-        own = series.since(self._choices["first_row"][name])
-        self.fits[name]._problem.transform.check(own.values, f"y_new, for the fit {name},")
-        return own
+        return series.since(self._choices["first_row"][name])
 
     def _own_variables(self) -> dict[str, Variable]:
         """The parameters of a filter matter far ahead, where no transition shows them."""

@@ -99,12 +99,13 @@ def test_awkward_series(name, model, rows, monkeypatch):
 def test_a_slip_is_left_out_of_a_local_model_and_a_true_shock_is_not(monkeypatch, tmp_path):
     monkeypatch.setattr("jaxbnp.data.design.padded_length", lambda _: 192)
     short = {"chains": 2, "draws": 100, "thin": 2}
+    slipped, absent = (np.where(TIME == N - 2, own, AR) for own in (1e3, np.nan))
     with pytest.warns(jaxbnp.DataWarning, match="1000, which the next ones ignore"):
-        jaxbnp.fit(jaxbnp.LocalAR(), np.where(TIME == 60, 1e3, AR), **short).save(tmp_path / "a.nc")
-    fit = jaxbnp.load(tmp_path / "a.nc")
-    gap = jaxbnp.fit(jaxbnp.LocalAR(), np.where(TIME == 60, np.nan, AR), **short)
-    assert fit.y[60] == 1e3
+        jaxbnp.fit(jaxbnp.LocalAR(), slipped, **short).save(tmp_path / "fit.nc")
+    fit, gap = jaxbnp.load(tmp_path / "fit.nc"), jaxbnp.fit(jaxbnp.LocalAR(), absent, **short)
+    assert fit.y[N - 2] == 1e3
     assert fit.posterior["total_log_likelihood"].equals(gap.posterior["total_log_likelihood"])
     assert fit.fitted().equals(gap.fitted())
+    assert fit._fitted.history().value(N - 2).max() < 10  # as a lag too, it is a gap
     shocked = signal.lfilter([1], [1, -0.5], NOISE + 1e3 * (TIME == 60))
     assert slips(transitions(shocked, np.empty((N, 0)), (1,))) == ()

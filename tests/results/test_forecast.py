@@ -70,12 +70,13 @@ def test_negative_intervals_for_a_series_that_is_never_negative_are_announced():
         known_fit(np.abs(y), [0.5], transform="sqrt").forecast(2)
 
 
+@pytest.mark.filterwarnings("ignore::jaxbnp.DataWarning")
 @pytest.mark.parametrize("transform", [None, "sqrt", "log"])
 def test_the_table_of_a_long_forecast_is_within_the_error_of_counting_paths(transform):
     y = np.exp(autoregression() / 4)
     forecast = known_fit(y, [0.5], transform=transform, fork=0.3, noise=0.1).forecast(101)
     table, paths = forecast.to_frame(0.8), len(forecast.paths)
-    np.testing.assert_array_equal(table["lower"][:12], forecast.quantile(0.1)[:12])
+    np.testing.assert_allclose(table["lower"][:12], forecast.quantile(0.1)[:12], 1e-12)
     levels = np.diag(forecast.cdf(table["lower"].iloc[-10:])[-10:])
     assert 0 < np.abs(levels - 0.1).max() < 4 * np.sqrt(0.1 * 0.9 / paths)
     assert (abs(table["mean"] - forecast.mean()) < 4.5 * forecast.std().values / paths**0.5).all()

@@ -8,7 +8,7 @@ from scipy import stats
 import jaxbnp
 from jaxbnp import Censored, Counts, InputError, Structure
 from jaxbnp.data.coarse import Whole
-from tests.known import Regressions, autoregression
+from tests.known import Regressions, autoregression, known_fit
 
 study = pytest.mark.study
 HELD = Censored(lower=-0.3, upper=1.0)
@@ -119,3 +119,9 @@ def test_mistakes_are_named(y, options, cause):
 def test_limits_are_checked(limits):
     with pytest.raises(InputError, match="lower"):
         Censored(*limits)
+
+
+def test_a_shock_is_its_own_first_response_and_densities_are_not_ranked_in_silence(fit, sales):
+    assert fit.impulse_response(1, 2).mean()[0] == 1
+    with pytest.warns(jaxbnp.DataWarning, match="differ in kind"):
+        jaxbnp.compare([fit, known_fit(sales[:120], [0.2])], sales[120:125])

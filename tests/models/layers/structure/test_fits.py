@@ -246,3 +246,12 @@ def test_intervals_of_effects_and_components_cover_as_they_say():
         hits.append([*((effects.lower < EFFECTS) & (effects.upper > EFFECTS)), *inside])
     print("coverage", np.mean(hits, 0), stats.sem(hits))
     assert (np.mean(hits, axis=0) > 0.8 - Z_LIMIT * stats.sem(hits)).all()
+
+
+def test_it_is_updated_by_weights_and_across_a_gap_by_sampling(fit):
+    at = fit.forecast(1, EXOG[56:57]).quantile(0.5).item()
+    for new, weighed in [([at], True), ([np.nan, Y.iloc[57]], False)]:
+        later = fit.update(new, EXOG[56 : 56 + len(new)].reset_index(drop=True))
+        assert (len(later.components()), "reweighting" in repr(later)) == (56 + len(new), weighed)
+        forecast = later.forecast(1, EXOG[56 + len(new) :][:1])
+        assert abs(forecast.mean() - Y.iloc[56 + len(new)]) < Z_LIMIT * forecast.std()
