@@ -200,10 +200,10 @@ def test_the_report_says_how_the_file_was_read(run, monkeypatch):
 
 def test_fit_then_forecast(run):
     fitted = python(
-        *("-m", "jaxbnp", "fit", "geyser.csv", "--exog", "duration", "--model", "density"),
+        *("-m", "jaxbnp", "fit", "geyser.csv", "--exog", "duration", "--model", "linear"),
         *("--lags", "1", "--draws", "50", "--out", "fit.nc"),
     )
-    assert "concentration" in fitted.stdout
+    assert "transition_mean" in fitted.stdout
     assert "Saved the fit" in fitted.stderr
 
     status, out, _ = run("forecast fit.nc --steps 2 --exog geyser.csv")

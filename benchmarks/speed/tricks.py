@@ -26,6 +26,8 @@ TRICKS = {
     STORE: (cache, "_path", lambda *_: None),
     "The optimisation level": _without_option("xla_backend_optimization_level"),
     "No libraries, with fused loops": _without_option(compiler._NO_LIBRARIES[0]),
+    "Wide vectors": _without_option(compiler._WIDE_VECTORS[0]),
+    "The old emitters, for the start": _without_option(compiler._NEW_EMITTERS),
     "The custom keys": (keys, "_implementation", lambda: "threefry2x32"),
 }
 

@@ -13,7 +13,7 @@ from jaxbnp.numerics.fused import without_libraries
 # A sweep's arrays are so small that a call to a library costs more than a plain loop.
 _NO_LIBRARIES = "xla_cpu_experimental_ynn_fusion_type", ""
 _WIDE_VECTORS = "xla_cpu_prefer_vector_width", 512  # where the processor has them
-_OLD_EMITTERS = "xla_cpu_use_fusion_emitters", False  # compile in a third of the time, run slower
+_NEW_EMITTERS = "xla_cpu_use_fusion_emitters"  # the old compile in a third of the time, run slower
 
 
 @contextlib.contextmanager
@@ -40,8 +40,8 @@ def options(effort: int) -> dict[str, Any]:
     if not platform.on_cpu():
         return {}
     wanted = [("xla_backend_optimization_level", effort), _NO_LIBRARIES, _WIDE_VECTORS]
-    if effort == 0 and jax.__version_info__ < (0, 11):  # later versions have no other emitters
-        wanted.append(_OLD_EMITTERS)
+    if jax.__version_info__ < (0, 11):  # later versions have no other emitters
+        wanted.append((_NEW_EMITTERS, effort > 0))
     return {name: value for name, value in wanted if _exists(name, value)}
 
 

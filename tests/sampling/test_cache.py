@@ -82,7 +82,8 @@ def test_nothing_is_kept_without_a_folder(folder):
 @pytest.mark.parametrize(
     "options",
     [
-        "TanhAR(truncation=2), y, sampler='gibbs'",
+        "LinearAR(components=1), y",
+        pytest.param("TanhAR(truncation=2), y, sampler='gibbs'", marks=pytest.mark.study),
         pytest.param("DensityAR(2, gate='full'), y", marks=pytest.mark.study),
         pytest.param("GPMTD(2), y", marks=pytest.mark.study),
         pytest.param("LocalAR(2), y, observation=MeasurementError()", marks=pytest.mark.study),
