@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxbnp.data.coarse import Coarse
+from jaxbnp.data.coarse import Coarse, Whole
 from jaxbnp.data.columns import as_numbers
 from jaxbnp.data.transforms import Transform
 from jaxbnp.errors import InputError, check_probability
@@ -31,7 +31,10 @@ def densities(t: Points, prob: float | None, values: ArrayLike | None) -> list[p
             raise InputError("values must hold at least two numbers, all finite.")
     curves = []
     for i, (sketch, grid) in enumerate(zip(sketches, grids, strict=True)):
-        curve = pd.DataFrame({"density": sketch.pdf(grid)}, pd.Index(grid, name=t.series.name))
+        if counted := isinstance(t[i].transform, Whole):  # only whole numbers have a probability
+            grid = np.unique(grid.round().clip(0))
+        heights = list(map(t[i].pdf, grid)) if counted else sketch.pdf(grid)
+        curve = pd.DataFrame({"density": heights}, pd.Index(grid, name=t.series.name), dtype=float)
         if tail is not None and len(t) <= _MOST_BANDS:
             own = t[i].for_bands()
             bounds = [np.quantile(own.pdf(v, per_draw=True), [tail, 1 - tail]) for v in grid]
@@ -57,7 +60,8 @@ def cell_densities(sketch: Sketch, centers: pd.Index) -> np.ndarray:
 
 
 def modes(labels: Iterable[Any], sketches: list[Sketch]) -> pd.DataFrame:
-    parts = [np.column_stack([at, tall / tall.max()]) for at, tall in map(Sketch.modes, sketches)]
+    found = (own.modes() for own in sketches)
+    parts = [np.column_stack([at, tall / tall.max(initial=0)]) for at, tall in found]
     index = np.repeat(list(labels), [len(part) for part in parts])
     return pd.DataFrame(np.vstack(parts), index, ["mode", "height"])
 

@@ -158,11 +158,16 @@ class Coarsened(Distribution):
 
 
 class _Held(Sketch):
-    """Its regions stop at the limits, which the narrow normals reach beyond."""
+    """Its regions stop at the limits, which the narrow normals reach beyond, and its modes are
+    values that can occur."""
 
     def __init__(self, limits: Coarse, *rest: Any) -> None:
         super().__init__(*rest)
-        self._limits = limits.lower, limits.upper
+        self._coarse, self._limits = limits, (limits.lower, limits.upper)
+
+    def modes(self) -> tuple[_Curve, _Curve]:
+        at, density = super().modes()
+        return self._coarse.inverse(self._coarse.forward(at.clip(*self._limits))), density
 
     def hdr(self, prob: float) -> tuple[_Curve, _Curve, _Curve]:
         lower, upper, mass = super().hdr(prob)

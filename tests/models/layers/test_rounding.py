@@ -125,3 +125,10 @@ def test_a_shock_is_its_own_first_response_and_densities_are_not_ranked_in_silen
     assert fit.impulse_response(1, 2).mean()[0] == 1
     with pytest.warns(jaxbnp.DataWarning, match="differ in kind"):
         jaxbnp.compare([fit, known_fit(sales[:120], [0.2])], sales[120:125])
+
+
+def test_a_figure_shows_the_probabilities_of_whole_numbers(fit):
+    at = fit.transition([2])
+    counts, heights = at.plot().lines[0].get_data()
+    np.testing.assert_allclose(heights, at.pdf(np.arange(len(counts)))[0])
+    assert at.modes()["mode"].tolist() in ([0], [1])
