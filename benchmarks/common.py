@@ -1,9 +1,14 @@
 """Arguments, public series, Monte Carlo errors and tables, for every benchmark."""
 
+import argparse
 import json
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+import jaxbnp
 
 MODELS = ("DensityAR", "GPMTD", "LocalAR", "TanhAR")
 
@@ -13,6 +18,19 @@ def chosen(parser, kind, names, choices):
     if unknown := set(names) - set(choices):
         parser.error(f"unknown {kind} {unknown.pop()!r}: choose from {', '.join(choices)}")
     return names or choices
+
+
+def rows_and_models(about, models=MODELS, **more):
+    """The arguments of a benchmark that saves rows for some models. `more` are its options."""
+    parser = argparse.ArgumentParser(description=about.splitlines()[0])
+    parser.add_argument("rows", type=Path, help="the file of results")
+    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(models)}")
+    for name, settings in more.items():
+        parser.add_argument(f"--{name}", **settings)
+    options = parser.parse_args()
+    options.models = chosen(parser, "model", options.models, models)
+    warnings.simplefilter("ignore", jaxbnp.JaxBNPWarning)  # the tables count convergence
+    return options
 
 
 def r_dataset(package, name):

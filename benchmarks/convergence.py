@@ -6,12 +6,8 @@ Many of the series trend or have seasons, and none is transformed, so this is a 
 are saved as they come, and a second call carries on.
 """
 
-import argparse
-import warnings
-from pathlib import Path
-
 import jaxbnp
-from benchmarks.common import MODELS, chosen, print_table, r_dataset, saved_rows
+from benchmarks.common import print_table, r_dataset, rows_and_models, saved_rows
 
 LONGEST = 340
 # R package, data set, column
@@ -66,15 +62,9 @@ def diagnose(name, package, dataset, column):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("rows", type=Path, help="the file of results")
-    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(MODELS)}")
-    parser.add_argument("--further", action="store_true", help="ten other series")
-    options = parser.parse_args()
-    names = chosen(parser, "model", options.models, MODELS)
-    warnings.simplefilter("ignore", jaxbnp.JaxBNPWarning)  # the table counts convergence
+    options = rows_and_models(__doc__, further={"action": "store_true", "help": "ten other series"})
     sources = FURTHER if options.further else SERIES
-    cases = {f"{name}, {' '.join(own)}": (name, *own) for name in names for own in sources}
+    cases = {f"{name}, {' '.join(own)}": (name, *own) for name in options.models for own in sources}
     rows = [
         {
             "Model": name,

@@ -5,14 +5,10 @@
 Each model has two lags. The wild series is the sunspots with the 101st multiplied by 1,000.
 """
 
-import argparse
-import warnings
-from pathlib import Path
-
 import numpy as np
 
 import jaxbnp
-from benchmarks.common import MODELS, chosen, print_table, r_dataset, saved_rows
+from benchmarks.common import print_table, r_dataset, rows_and_models, saved_rows
 
 WILD = 100
 
@@ -33,14 +29,9 @@ def measure(name, series):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("rows", type=Path, help="the file of results")
-    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(MODELS)}")
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", jaxbnp.JaxBNPWarning)  # the table counts convergence
-    names = chosen(parser, "model", options.models, MODELS)
+    options = rows_and_models(__doc__)
     series = ("log10 lynx", "sunspots", "wild sunspots")
-    cases = {f"{name}, {own}": (name, own) for name in names for own in series}
+    cases = {f"{name}, {own}": (name, own) for name in options.models for own in series}
     print_table("Quantiles", saved_rows(options.rows, measure, cases).to_dict("records"))
 
 

@@ -5,14 +5,10 @@
 Rows are saved as they come, and a second call carries on.
 """
 
-import argparse
-import warnings
-from pathlib import Path
-
 import numpy as np
 
 import jaxbnp
-from benchmarks.common import chosen, mean_with_error, print_table, saved_rows
+from benchmarks.common import mean_with_error, print_table, rows_and_models, saved_rows
 
 LAGS, LENGTH = 8, 300
 # The true lags, the noise, and the mean given the past.
@@ -41,15 +37,9 @@ def measure(name, process, seed):
 
 def main():
     models = ("DensityAR", "LocalAR", "TanhAR")
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("rows", type=Path, help="the file of results")
-    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(models)}")
-    parser.add_argument("--seeds", type=int, default=10)
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", jaxbnp.JaxBNPWarning)  # the table counts convergence
+    options = rows_and_models(__doc__, models, seeds={"type": int, "default": 10})
     runs = [(own, seed) for seed in range(options.seeds) for own in PROCESSES] + [("log lynx", 0)]
-    names = chosen(parser, "model", options.models, models)
-    cases = {f"{name}, {own}, {seed}": (name, own, seed) for name in names for own, seed in runs}
+    cases = {f"{k}, {own}, {seed}": (k, own, seed) for k in options.models for own, seed in runs}
     rows = []
     for (name, process), own in saved_rows(options.rows, measure, cases).groupby(
         ["model", "process"]

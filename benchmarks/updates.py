@@ -7,17 +7,14 @@ A z-score is a difference in the transition's mean or in its 10%, 50% or 90% qua
 wait of 50, 65 or 80, over its Monte Carlo error.
 """
 
-import argparse
 import time
-import warnings
-from pathlib import Path
 
 import arviz
 import numpy as np
 import xarray as xr
 
 import jaxbnp
-from benchmarks.common import MODELS, chosen, print_table, saved_rows
+from benchmarks.common import print_table, rows_and_models, saved_rows
 
 UPDATES = 20
 
@@ -53,13 +50,8 @@ def measure(name, shift):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("rows", type=Path, help="the file of results")
-    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(MODELS)}")
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", jaxbnp.JaxBNPWarning)  # the table counts convergence
-    names = chosen(parser, "model", options.models, MODELS)
-    cases = {f"{name}, {shift}": (name, shift) for name in names for shift in (0, 25)}
+    options = rows_and_models(__doc__)
+    cases = {f"{name}, {shift}": (name, shift) for name in options.models for shift in (0, 25)}
     print_table("Updates", saved_rows(options.rows, measure, cases).to_dict("records"))
 
 

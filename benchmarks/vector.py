@@ -6,17 +6,13 @@ Each method is fitted to the first 75% of a pair, and scores the rest one step a
 order, up to four, that AIC picks for the vector autoregression.
 """
 
-import argparse
-import warnings
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 from statsmodels.tsa.api import VAR
 
 import jaxbnp
-from benchmarks.common import MODELS, chosen, mean_with_error, print_table, r_dataset, saved_rows
+from benchmarks.common import mean_with_error, print_table, r_dataset, rows_and_models, saved_rows
 
 
 def threshold(length=400):
@@ -49,13 +45,8 @@ def measure(name, pair):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("rows", type=Path, help="the file of results")
-    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(MODELS)}")
-    options = parser.parse_args()
-    names = chosen(parser, "model", options.models, MODELS)
-    warnings.simplefilter("ignore", jaxbnp.JaxBNPWarning)  # the table counts convergence
-    cases = {f"{name}, {pair}": (name, pair) for name in names for pair in PAIRS}
+    options = rows_and_models(__doc__)
+    cases = {f"{name}, {pair}": (name, pair) for name in options.models for pair in PAIRS}
     table = saved_rows(options.rows, measure, cases)
     print_table("Mean joint log scores", table.to_dict("records"))
 
