@@ -5,8 +5,10 @@ import json
 import warnings
 from pathlib import Path
 
+import arviz
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import jaxbnp
 
@@ -57,6 +59,20 @@ def mean_with_error(values, digits=3):
     values = np.asarray(values, dtype=float)
     error = values.std(ddof=1) / np.sqrt(len(values))
     return f"{values.mean():.{digits}f} ({error:.{digits}f})"
+
+
+def estimates(fit, histories):
+    """The transition's mean and three quantiles after each history, with Monte Carlo errors."""
+    at = fit.transition(histories)
+    quantiles = at.quantile([0.1, 0.5, 0.9], per_draw=True).values
+    both = np.concatenate([at.mean(per_draw=True).values[..., None], quantiles], -1)
+    draws = xr.Dataset({"value": (("chain", "draw", "point", "statistic"), both)})
+    return [own.ravel().tolist() for own in (both.mean((0, 1)), arviz.mcse(draws)["value"].values)]
+
+
+def z_scores(first, second):
+    """The sizes of the differences between two sets of estimates, in Monte Carlo errors."""
+    return np.abs(np.subtract(first[0], second[0])) / np.hypot(first[1], second[1])
 
 
 def print_table(title, rows):

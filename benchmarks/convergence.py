@@ -3,11 +3,24 @@
     python -m benchmarks.convergence ROWS.jsonl [--further] [MODEL ...]
 
 Many of the series trend or have seasons, and none is transformed, so this is a hard test. Rows
-are saved as they come, and a second call carries on.
+are saved as they come, and a second call carries on. Every fifth series is fitted at a second seed
+if it converged, to see whether the two agree within their Monte Carlo errors.
 """
 
+import time
+
+import numpy as np
+
 import jaxbnp
-from benchmarks.common import print_table, r_dataset, rows_and_models, saved_rows
+from benchmarks.common import (
+    estimates,
+    mean_with_error,
+    print_table,
+    r_dataset,
+    rows_and_models,
+    saved_rows,
+    z_scores,
+)
 
 LONGEST = 340
 # R package, data set, column
@@ -53,28 +66,42 @@ FURTHER = (
 )
 
 
-def diagnose(name, package, dataset, column):
+def diagnose(name, source, seed=0):
+    package, dataset, column = source
     y = r_dataset(package, dataset)[column].to_numpy(float)[-LONGEST:]
-    fit = jaxbnp.fit(getattr(jaxbnp, name)(2), y, progress=False)
-    own, seconds = fit.diagnostics, fit.timing.warmup + fit.timing.sampling
+    model, began = getattr(jaxbnp, name)(2), time.process_time()
+    fit = jaxbnp.fit(model, y, seed=seed, progress=False)
+    own, seconds = fit.diagnostics, time.process_time() - began
     row = {"model": name, "converged": own.converged, "r_hat": own.max_r_hat, "why": own.reasons}
-    return row | {"thin": fit.settings["thin"], "seconds": seconds}
+    row["doublings"] = np.log2(fit.settings["thin"] / model.schedule("auto", len(y) - 2)[1])
+    histories = np.column_stack([y[1:], y[:-1]])
+    histories = histories[np.isfinite(histories).all(1)]
+    probes = np.argsort(histories[:, 0])[np.array([1, 5, 9]) * len(histories) // 10]
+    return row | {"seconds": seconds, "estimates": estimates(fit, histories[probes])}
+
+
+def measure(name, sources, path):
+    cases = {f"{name}, {' '.join(own)}": (name, own) for own in sources}
+    table = saved_rows(path, diagnose, cases)
+    some = table[::5].query("converged")
+    again = saved_rows(path, diagnose, {f"{k}, again": (*cases[k], 1) for k in some.index})
+    pairs = zip(some.estimates, again.estimates, again.converged, strict=True)
+    within = [np.mean(z_scores(first, second) < 1.96) for first, second, kept in pairs if kept]
+    return {
+        "Model": name,
+        "Converged": table.converged.sum(),
+        "In one round": (table.converged & (table.doublings == 0)).sum(),
+        "R-hat above 1.1": (table.r_hat > 1.1).sum(),
+        "Median CPU seconds": table.seconds.median(),
+        "Most": table.seconds.max(),
+        "Two seeds within 1.96 errors": mean_with_error(within, 2),
+    }
 
 
 def main():
     options = rows_and_models(__doc__, further={"action": "store_true", "help": "ten other series"})
     sources = FURTHER if options.further else SERIES
-    cases = {f"{name}, {' '.join(own)}": (name, *own) for name in options.models for own in sources}
-    rows = [
-        {
-            "Model": name,
-            "Converged": own.converged.sum(),
-            "R-hat above 1.1": (own.r_hat > 1.1).sum(),
-            "Median seconds": own.seconds.median(),
-            "Most seconds": own.seconds.max(),
-        }
-        for name, own in saved_rows(options.rows, diagnose, cases).groupby("model")
-    ]
+    rows = [measure(name, sources, options.rows) for name in options.models]
     print_table(f"Fits of {len(sources)} series", rows)
 
 

@@ -9,22 +9,12 @@ wait of 50, 65 or 80, over its Monte Carlo error.
 
 import time
 
-import arviz
 import numpy as np
-import xarray as xr
 
 import jaxbnp
-from benchmarks.common import print_table, rows_and_models, saved_rows
+from benchmarks.common import estimates, print_table, rows_and_models, saved_rows, z_scores
 
 UPDATES = 20
-
-
-def estimates(fit):
-    at = fit.transition([50, 65, 80])
-    quantiles = at.quantile([0.1, 0.5, 0.9], per_draw=True).values
-    both = np.concatenate([at.mean(per_draw=True).values[..., None], quantiles], -1)
-    draws = xr.Dataset({"value": (("chain", "draw", "point", "statistic"), both)})
-    return both.mean((0, 1)), arviz.mcse(draws)["value"].values
 
 
 def timed(function, *args, **options):
@@ -42,8 +32,7 @@ def measure(name, shift):
         seconds.append(own)
         moved += "reweighting" not in repr(fit)
     fresh, refit = timed(jaxbnp.fit, model, y, seed=1)
-    (ours, our_error), (theirs, their_error) = estimates(fit), estimates(fresh)
-    z = np.abs(ours - theirs) / np.hypot(our_error, their_error)
+    z = z_scores(*(estimates(own, [50, 65, 80]) for own in (fit, fresh)))
     row = {"Model": name, "Shift": shift, "Converged": fit.diagnostics.converged}
     row |= {"Largest of 12 z-scores": z.max(), "Updates that sampled": moved}
     return row | {"Median over refit": np.median(seconds) / refit, "Mean": np.mean(seconds) / refit}
