@@ -10,15 +10,23 @@ import time
 import jaxbnp
 from benchmarks.common import print_table
 from benchmarks.speed.processes import call
+from jaxbnp.diagnostics import convergence
 from jaxbnp.numerics import keys
 from jaxbnp.sampling import cache, compiler
+from jaxbnp.storage import export
 
-STORE = "The store of executables"
+STORE, MIXING = "The store of executables", "Our own R-hat and ESS"  # measured with a warm cache
 
 
 def _without_option(name):
     exists = compiler._exists
     return compiler, "_exists", lambda own, value: own != name and exists(own, value)
+
+
+def _by_arviz(values):
+    az = export.arviz()
+    own = az.mcse(values), az.ess(values), az.ess(values, method="tail"), az.rhat(values)
+    return [float(figure.item()) for figure in own]
 
 
 # What to replace to turn each trick off. The loops are fused only without the libraries.
@@ -29,6 +37,7 @@ TRICKS = {
     "Wide vectors": _without_option(compiler._WIDE_VECTORS[0]),
     "The old emitters, for the start": _without_option(compiler._NEW_EMITTERS),
     "The custom keys": (keys, "_implementation", lambda: "threefry2x32"),
+    MIXING: (convergence, "mixing", _by_arviz),
 }
 
 
@@ -54,7 +63,7 @@ def runs(count, without=None):
 def main(options):
     usual, rows = runs(2), []
     for trick in TRICKS:
-        count = 2 if trick == STORE else 1
+        count = 2 if trick in (STORE, MIXING) else 1
         pairs = zip(usual[count - 1], runs(count, trick)[-1], strict=True)
         first, later = (f"{off:.1f} / {on:.1f} = {off / on:.2f}" for on, off in pairs)
         rows.append({"Trick": trick, "First fit": first, "Later fit": later})

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from scipy import stats
+from scipy.special import fdtrc
 
 from jaxbnp.data.series import Series
 
@@ -54,7 +54,9 @@ def log_p_value(z: _Values, period: float, known: list[float]) -> float:
     if not few < many < len(y):
         return 0.0
     ratio = (before / after - 1) * (len(y) - many) / (many - few)
-    return float(np.log(max(stats.f.sf(ratio, many - few, len(y) - many), 1e-300)) - 1e-9 * ratio)
+    return float(
+        np.log(max(fdtrc(many - few, len(y) - many, max(ratio, 0)), 1e-300)) - 1e-9 * ratio
+    )
 
 
 def is_clear(z: _Values, period: float, known: list[float], tried: int = 1) -> bool:

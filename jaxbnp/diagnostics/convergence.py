@@ -8,8 +8,8 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxbnp.diagnostics import nested
+from jaxbnp.diagnostics.mixing import mixing
 from jaxbnp.models.base import Draws
-from jaxbnp.storage.export import mixing
 
 # Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 MOST_R_HAT = 1.01
@@ -137,8 +137,6 @@ def _mixing(values: Float[np.ndarray, "chain draw"]) -> tuple[float, ...]:
         return 0.0, values.size, values.size, 1.0
     if many:
         return nested.mixing(values)
-    if len(values) == 1:  # as two chains, which is how ArviZ can be asked for the same figures
-        values = values[0, : values.size // 2 * 2].reshape(2, -1)
     unit = np.ptp(values) or 1.0  # so that no square overflows or vanishes
     error, bulk, tail, r_hat = mixing((values - values.mean()) / unit)
     # R-hat is 0 / 0 for two values in equal numbers, and x / 0 for chains stuck apart.

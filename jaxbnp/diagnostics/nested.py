@@ -8,9 +8,9 @@ together, so each chain's first draws are compared with its last as well.
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import chdtri, ndtri
-from scipy.stats import rankdata
+from scipy.special import chdtri
 
+from jaxbnp.diagnostics.mixing import normal_scores
 from jaxbnp.sampling.starts import STARTS
 
 _SHORT = 100  # draws a chain
@@ -46,10 +46,6 @@ def r_hat(values: _Draws) -> float:
         within += rounds.var(axis=2, ddof=1).mean()
     with np.errstate(all="ignore"):
         return float(np.sqrt(1 + means.mean(axis=0).var(ddof=1) / within))
-
-
-def normal_scores(values: _Draws) -> _Draws:
-    return ndtri((rankdata(values).reshape(values.shape) - 3 / 8) / (values.size + 1 / 4))
 
 
 def _lasting_r_hat(values: _Draws) -> float:

@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from jaxbnp.data.transforms import Transform
@@ -87,6 +86,8 @@ class Sketch:
 
     def hdr(self, prob: float) -> tuple[_Curve, _Curve, _Curve]:
         """The shortest set of this probability, as intervals: lower ends, upper ends, masses."""
+        from scipy.optimize import brentq
+
         # The ends are repeated at density zero, so that every interval closes.
         grid, density = np.pad(self.grid, 1, mode="edge"), self._density
 

@@ -25,15 +25,6 @@ def to_arviz(groups: dict[str, xr.Dataset]) -> Any:
     return arviz().InferenceData(**groups) if _is_legacy() else xr.DataTree.from_dict(groups)
 
 
-def mixing(values: Float[np.ndarray, "chain draw"]) -> tuple[float, ...]:
-    """The Monte Carlo error of the mean, the bulk and tail ESS, and R-hat."""
-    az = arviz()
-    with np.errstate(all="ignore"):
-        tail = az.ess(values, method="tail", prob=(0.05, 0.95))
-        own = az.mcse(values), az.ess(values), tail, az.rhat(values)
-    return tuple(np.asarray(figure).item() for figure in own)
-
-
 def leave_out_weights(
     log_likelihood: Float[np.ndarray, " draws"],
 ) -> tuple[Float[np.ndarray, " draws"], float]:

@@ -98,7 +98,9 @@ def test_a_path_that_meets_a_wall_is_reported():
         def initial(self, key, data):
             return {"a": jnp.zeros(()), "b": jnp.zeros(())}
 
-    sweep = Line().sweep().replace(b=Hamiltonian(SLOPE._replace(log_density=walled), steps=3))
+    # With a target so low, tuning does not shorten the step until the wall is seldom met.
+    path = Hamiltonian(SLOPE._replace(log_density=walled), steps=3, target=0.2)
+    sweep = Line().sweep().replace(b=path)
     with pytest.warns(jaxbnp.ConvergenceWarning, match="of the b step diverged"):
         fit = jaxbnp.fit(Inside(), autoregression(), sampler=sweep, chains=2, thin=2)
     own = fit.to_arviz()["sample_stats"]

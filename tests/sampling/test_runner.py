@@ -101,6 +101,7 @@ def test_importing_every_public_name_leaves_jax_as_it_was():
     code = (
         "import sys, jaxbnp; assert 'jax' not in sys.modules;"
         "import jax; before = dict(jax.config.values);"
+        "jaxbnp.fit; assert not {'arviz', 'scipy.stats'} & set(sys.modules);"  # seconds each
         "[getattr(jaxbnp, name) for name in jaxbnp.__all__];"
         "assert all(jax.config.values[name] == before[name] for name in before);"
         "jax.config.update('jax_num_cpu_devices', 3); assert jax.device_count('cpu') == 3"

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.signal import lfilter
 
 from jaxbnp.data.design import rounded
 from jaxbnp.data.power import LEAST_POWER, box_cox
@@ -153,6 +152,8 @@ def _rough_fit(
     parts: Structure, z: Values, seen: np.ndarray, design: Float[np.ndarray, "times terms"]
 ) -> tuple[Float[np.ndarray, " terms"], Values]:
     """Least squares on the errors of simple exponential smoothing, at the best of a few gains."""
+    from scipy.signal import lfilter  # a second to import, which a plain fit is spared
+
     line = [np.ones(len(z)), np.linspace(0, 1, len(z)) * (parts.trend is True)]
     columns, fits = np.column_stack([*line, design, z]), []
     for gain in _GAINS if parts.trend else (0.0,):
