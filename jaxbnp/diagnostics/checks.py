@@ -19,6 +19,7 @@ from jaxbnp.data.times import find_calendar
 from jaxbnp.diagnostics import patterns
 from jaxbnp.errors import InputError, check_count
 from jaxbnp.predictive.fitted import Fitted
+from jaxbnp.sampling.progress import watched
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -161,8 +162,8 @@ def _check(
 
 def check_fitted(fit: Fitted, last: int | None = None) -> Check:
     """Check the fitted series, or its `last` transitions, without the cost of the other scores."""
-    series, history, rows = fit.series, fit.history(), fit.rows[-(last or 0) :]
-    pits = [history.distribution(row).pit(series.values[row]) for row in rows]
+    series, history, rows = fit.series, fit.reviewed.history(), fit.rows[-(last or 0) :]
+    pits = [history.distribution(row).pit(series.values[row]) for row in watched(rows, "checking")]
     inputs, (single, *others) = None, fit.parts
     if not others and not single.problem.layered and "lag_weights" in single.described:
         own = single.problem.transitions  # which the model takes one input at a time

@@ -22,9 +22,12 @@ from jaxbnp.predictive.filtering import Filter
 from jaxbnp.predictive.history import History
 from jaxbnp.predictive.predictor import Member, Predictor
 from jaxbnp.problem import Problem, working
+from jaxbnp.sampling.progress import watched
 from jaxbnp.storage.export import leave_out_weights
 
 SCORES = ["log_score", "crps", "pit", "mean"]
+# Past the first number of transitions the posterior is narrow, and the second of draws do for it.
+_LONG, _FEW_DRAWS = 1000, 400
 
 
 class Fitted:
@@ -88,9 +91,18 @@ class Fitted:
         start = max(self.predictor.lags) if series is self.series else len(self.series.values)
         return Filter(self.predictor, self.series, series.values, series.exog, start)
 
+    @cached_property
+    def reviewed(self) -> "Fitted":
+        """What goes over the whole of the fitted series."""
+        size = self.predictor.size
+        if len(self.rows) <= _LONG or size <= _FEW_DRAWS or not self.predictor.record.exact:
+            return self
+        evenly = np.arange(_FEW_DRAWS)[None] * size // _FEW_DRAWS
+        return Fitted(self.predictor.select(evenly), self.series)
+
     def scores(self, series: Series, rows: Int[np.ndarray, " m"]) -> pd.DataFrame:
-        history = self.history(series)
-        table = [score_row(history.distribution(row), series.values[row]) for row in rows]
+        history, each = self.history(series), watched(rows, "scoring")
+        table = [score_row(history.distribution(row), series.values[row]) for row in each]
         return pd.DataFrame(table, series.index[rows], SCORES, dtype=float)
 
     @cached_property

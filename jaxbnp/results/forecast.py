@@ -25,6 +25,7 @@ from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.history import History
 from jaxbnp.results.outcome import Outcome
 from jaxbnp.results.outlook import Outlook
+from jaxbnp.sampling.progress import watched
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +61,7 @@ class Forecast(Outlook):
         rows = range(self._origin, self._origin + steps)
         if steps > _LONG:
             history.thinned = dict.fromkeys(rows[_EXACT:])
-        z = np.column_stack([self._history.value(row) for row in rows])
+        z = np.column_stack([self._history.value(row) for row in watched(rows, "forecasting")])
         paths = np.column_stack([self._history.observe(row) for row in rows])
         self.paths = xr.DataArray(paths, coords, ("path", "step"), series.name)
         far = np.abs(z - self._history.center) > EXPLOSIVE * self._history.extent

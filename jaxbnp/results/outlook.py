@@ -14,6 +14,7 @@ from jaxbnp.data.series import Series
 from jaxbnp.errors import InputError, check_choice, check_count, check_probability, check_seed
 from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.predictor import Predictor
+from jaxbnp.sampling.progress import watched
 
 _MOST_VALUES = 500_000_000  # 4 GB
 
@@ -89,7 +90,7 @@ class Outlook(abc.ABC):
     def _distribution(self, position: int) -> Distribution: ...
 
     def _distributions(self) -> Iterator[Distribution]:
-        return map(self._distribution, range(len(self)))
+        return map(self._distribution, watched(range(len(self)), "evaluating"))
 
     def _statistic(self, name: str, at: ArrayLike | None, per_draw: bool) -> xr.DataArray:
         shape = self._predictor.shape if per_draw else ()

@@ -164,7 +164,7 @@ class Result(abc.ABC):
 
     def fitted(self) -> pd.DataFrame:
         """The table of `score` for each complete transition of the fitted series."""
-        return self._fitted.scores(self._series, self._fitted.rows)
+        return self._fitted.reviewed.scores(self._series, self._fitted.rows)
 
     def components(self, prob: float = 0.95) -> pd.DataFrame:
         """The parts of each value: `trend`, `season`, any `effects`, and `remainder`.

@@ -143,3 +143,12 @@ def test_a_stack_of_like_fits_has_the_bands_of_each():
     np.testing.assert_allclose(
         at.band("mean", prob=0.5).T, [[-0.2023, 0.2023]], atol=Z_LIMIT * error
     )
+
+
+def test_a_long_series_is_reviewed_with_draws_from_every_chain():
+    y = autoregression(1002)
+    fit = known_fit(y, [0.5], stuck=1.0)
+    table = fit.fitted()
+    assert abs(np.mean(table["mean"] - 0.5 * y[:-1]) - 0.5) < Z_LIMIT * 0.1 / 400**0.5
+    assert fit._fitted.reviewed.predictor.size == 400
+    np.testing.assert_allclose(fit.check().pit, table["pit"])
