@@ -7,8 +7,6 @@ are saved as they come, and a second call carries on. Every fifth series is fitt
 if it converged, to see whether the two agree within their Monte Carlo errors.
 """
 
-import time
-
 import numpy as np
 
 import jaxbnp
@@ -69,9 +67,9 @@ FURTHER = (
 def diagnose(name, source, seed=0):
     package, dataset, column = source
     y = r_dataset(package, dataset)[column].to_numpy(float)[-LONGEST:]
-    model, began = getattr(jaxbnp, name)(2), time.process_time()
+    model = getattr(jaxbnp, name)(2)
     fit = jaxbnp.fit(model, y, seed=seed, progress=False)
-    own, seconds = fit.diagnostics, time.process_time() - began
+    own, seconds = fit.diagnostics, fit.timing.warmup + fit.timing.sampling
     row = {"model": name, "converged": own.converged, "r_hat": own.max_r_hat, "why": own.reasons}
     row["doublings"] = np.log2(fit.settings["thin"] / model.schedule("auto", len(y) - 2)[1])
     histories = np.column_stack([y[1:], y[:-1]])
@@ -92,7 +90,7 @@ def measure(name, sources, path):
         "Converged": table.converged.sum(),
         "In one round": (table.converged & (table.doublings == 0)).sum(),
         "R-hat above 1.1": (table.r_hat > 1.1).sum(),
-        "Median CPU seconds": table.seconds.median(),
+        "Median seconds": table.seconds.median(),
         "Most": table.seconds.max(),
         "Two seeds within 1.96 errors": mean_with_error(within, 2),
     }
