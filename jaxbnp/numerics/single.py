@@ -132,7 +132,8 @@ def count_heavy(
     def reach(logits: _Terms) -> Float[Array, ""]:
         """A bound on the log of the rows' worth that a further, flat logit of zero would take."""
         best = functools.reduce(jnp.maximum, logits)
-        return jnp.log(jnp.exp(-best.clip(min=-_MOST_LOG)) @ mask)
+        bound = jnp.log(jnp.exp(-best.clip(min=-_MOST_LOG)) @ mask)
+        return jnp.where(bound < _MOST_LOG - 1, bound, jnp.inf)  # a clipped row may be far lower
 
     gates, joint, _ = mixture.first(_WITNESSES).logits(of_gate, of_line)
     light = peaks + jnp.maximum(reach(gates), reach(joint) + mixture.height[:, 0]) < 0

@@ -49,6 +49,16 @@ def test_skipping_light_components_leaves_the_gradient_as_it_is(heavy):
     np.testing.assert_allclose(np.hstack(found(mixture)), np.hstack(exact), atol=1e-6)
 
 
+@pytest.mark.parametrize("depth", [50, 100, 500])
+def test_a_faint_component_counts_if_it_holds_a_row_that_no_other_reaches(depth):
+    x = np.array([0.0, 0.1, 2 * depth**0.5])
+    rows = np.stack([x**0, x, x**2]), np.stack([x**0, x, 0 * x]), np.ones(3)
+    last = np.arange(20) == 19
+    peaks, center = -depth * last, x[2] * last
+    gate = np.column_stack([peaks - center**2 / 2, center, np.full(20, -0.5)])
+    assert count_heavy(Gated(gate, np.zeros((20, 3)), np.zeros((20, 1))), peaks, *rows) == 20
+
+
 @pytest.mark.parametrize("rows", [30, 600])
 def test_cross_products_leave_out_padding(rows):
     data, rng = pad(np.ones((rows, 1)), np.ones(rows), {}), np.random.default_rng(0)
