@@ -64,6 +64,10 @@ def test_forecasts_and_updates_are_jaxbnps_own(forecaster):
     same = fit.forecast(1, X.values[45:46], history=y[:45]).mean().item()
     assert forecaster.predict(1, X[45:]).to_dict() == {y.index[45]: pytest.approx(same)}
     forecaster.update(y[45:47], X[45:47])
+    updated = fit.update(y[40:47], X[40:47]).forecast(1, X[47:48])
+    np.testing.assert_allclose(forecaster.predict(1, X[47:]), updated.mean())
+    y.iloc[46] += 1
+    forecaster.update(y[46:47], X[46:47])
     refit = jaxbnp.fit(Linear(), y[:47], exog=X[:47], **OPTIONS).forecast(1, X[47:48])
     np.testing.assert_allclose(forecaster.predict(1, X[47:]), refit.mean())
     with pytest.raises(jaxbnp.InputError, match="covariate"):
