@@ -53,13 +53,13 @@ SERIES = (
 FURTHER = (
     ("datasets", "AirPassengers", "value"),
     ("datasets", "austres", "value"),
-    ("datasets", "co2", "value"),
     ("datasets", "discoveries", "value"),
     ("datasets", "ldeaths", "value"),
     ("datasets", "nhtemp", "value"),
     ("datasets", "UKgas", "value"),
     ("datasets", "WWWusage", "value"),
     ("fpp2", "a10", "value"),
+    ("fpp2", "h02", "value"),
     ("fpp2", "marathon", "value"),
 )
 
