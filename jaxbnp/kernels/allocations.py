@@ -56,13 +56,13 @@ def gated_log_likelihood(
     """
 
     def of_rows(own: Data) -> Float[Array, " rows"]:
-        (gate_shift, gates), (joint_shift, joint) = map(_shifted_total, log_terms(own))
+        (gate_shift, gates), (joint_shift, joint) = map(shifted_total, log_terms(own))
         return jnp.where(own.mask, joint_shift - gate_shift + jnp.log(joint / gates), 0.0)
 
     return by_row(of_rows, data)
 
 
-def _shifted_total(logs: _Terms) -> tuple[Float[Array, " rows"], Float[Array, " rows"]]:
+def shifted_total(logs: _Terms) -> tuple[Float[Array, " rows"], Float[Array, " rows"]]:
     """`logsumexp` short of its log. The CPU takes one exponential at a time inside a `sum`."""
     top = jax.lax.stop_gradient(logs.max(axis=0).clip(min=jnp.finfo(logs.dtype).min))
     ones = jnp.ones(len(logs), logs.dtype)

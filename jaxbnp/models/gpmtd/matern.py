@@ -18,7 +18,6 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxbnp.models.gpmtd import kalman
 from jaxbnp.numerics import platform
-from jaxbnp.numerics.blocks import sum_by
 from jaxbnp.numerics.fused import fused
 
 _KEPT = 192  # numbers kept of each Matérn function: its states at the knots
@@ -99,7 +98,8 @@ class Matern:
         terms = jnp.concatenate(
             [jnp.log(variances)[None], (white[:, None] * white[None]).reshape(size**2, -1)]
         )
-        sums = sum_by(terms.T, owner, len(length))
+        # A scatter of this shape takes the CPU longer than all the rest of the sweep.
+        sums = jax.nn.one_hot(owner, len(length), dtype=terms.dtype, axis=0) @ terms.T
         return Evidence(sums[:, 0], sums[:, 1:].reshape(-1, size, size))
 
     def condition(

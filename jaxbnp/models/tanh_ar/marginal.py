@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float
 
 from jaxbnp.data.design import Data
 from jaxbnp.kernels import sticks
-from jaxbnp.kernels.allocations import by_row
+from jaxbnp.kernels.allocations import by_row, shifted_total
 from jaxbnp.kernels.base import Block, Params
 from jaxbnp.kernels.conjugate import with_intercept
 from jaxbnp.kernels.hamiltonian import Force
@@ -45,7 +44,8 @@ def joint_log_density(curve: Curve, params: Params, data: Data) -> Float[Array, 
 
 def log_likelihood(curve: Curve, params: Params, data: Data) -> Float[Array, " rows"]:
     def of_rows(own: Data) -> Float[Array, " rows"]:
-        return jnp.where(own.mask, logsumexp(joint_log_density(curve, params, own), axis=0), 0.0)
+        shift, total = shifted_total(joint_log_density(curve, params, own))
+        return jnp.where(own.mask, shift + jnp.log(total), 0.0)
 
     return by_row(of_rows, data)
 
