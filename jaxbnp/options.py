@@ -101,8 +101,8 @@ class Options:
 
 
 def usual_budget(thin: int) -> int:
-    """In sweeps a draw: four doublings and two more warm-ups, or five from a `thin` of one."""
-    return 20 * max(thin, 2)
+    """In sweeps a draw: five doublings and two more warm-ups, or six from a `thin` of one."""
+    return 40 * max(thin, 2)
 
 
 def _or(given: int | None, usual: int) -> int:

@@ -78,10 +78,11 @@ def rounds(
         }
         diverges = too_divergent(run.stats) is not None
         # Only early on: later the draws thrown away would be most of the budget.
-        early = room >= 3 * (warmup + job.draws * settings.thin)
+        again = max(2 * warmup, job.draws * settings.thin // 2)
+        early = room >= 3 * (again + job.draws * settings.thin)
         if early and (diverges or verdict.max_r_hat > _APART):
             kept, more["params"] = 0, run.state.params
-            own = settings._replace(warmup=2 * warmup, seed=(settings.seed + stage) % 2**63)
+            own = settings._replace(warmup=again, seed=(settings.seed + stage) % 2**63)
         elif diverges and len(verdict.reasons) == 1:  # which more of the same cannot cure
             return
         else:

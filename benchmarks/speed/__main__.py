@@ -10,7 +10,7 @@ import jaxbnp
 from benchmarks.common import MODELS, chosen
 from jaxbnp.sampling.layout import cores
 
-PARTS = ("efficiency", "cold", "cores", "growth", "dense", "memory", "tricks")
+PARTS = ("efficiency", "cold", "cores", "growth", "dense", "memory", "many", "tricks")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")

@@ -13,7 +13,7 @@ import sys
 import numpy as np
 
 import jaxbnp
-from benchmarks.common import print_table
+from benchmarks.common import print_table, r_dataset
 from benchmarks.speed.nuts import Nuts
 from jaxbnp import GPMTD, DensityAR, LocalAR, TanhAR, datasets, simulate
 
@@ -22,6 +22,7 @@ CASES = [
     ("faithful", DensityAR(prior="paper"), FAITHFUL),
     ("faithful", DensityAR(), FAITHFUL),
     ("log lynx", DensityAR(2), LYNX),
+    ("root sunspots", DensityAR(5), np.sqrt(r_dataset("datasets", "sunspot.year")["value"])),
     ("simulation 2", TanhAR(), simulate.mixture_ar(150)),
     ("faithful", LocalAR(), FAITHFUL),
     ("log lynx", LocalAR(2), LYNX),

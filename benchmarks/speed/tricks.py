@@ -1,21 +1,24 @@
 """What each hand-made trick gains: CPU time without it, over CPU time with it.
 
-Each run is a new process with a cache of its own, and makes two fits of Old Faithful. A trick stays
-only while it gains a fifth on the first fit or on the later one.
+Each run is a new process, and makes two fits of Old Faithful. A trick stays
+only while it gains a fifth on the first fit or on the later one. The variants take turns, and each
+figure is the least of three.
 """
 
 import tempfile
 import time
 
+import numpy as np
+
 import jaxbnp
-from benchmarks.common import print_table
 from benchmarks.speed.processes import call
 from jaxbnp.diagnostics import convergence
 from jaxbnp.numerics import keys
 from jaxbnp.sampling import cache, compiler
 from jaxbnp.storage import export
 
-STORE, MIXING = "The store of executables", "Our own R-hat and ESS"  # measured with a warm cache
+STORE, MIXING = "The store of executables", "Our own R-hat and ESS"
+WARM = STORE, MIXING  # measured with a cache that earlier processes have filled
 
 
 def _without_option(name):
@@ -54,17 +57,19 @@ def two_fits(without):
     return seconds
 
 
-def runs(count, without=None):
-    """The second process finds what the first left in the cache."""
-    with tempfile.TemporaryDirectory() as folder:
-        return [call(two_fits, without, cache=folder) for _ in range(count)]
-
-
 def main(options):
-    usual, rows = runs(2), []
+    from benchmarks.common import print_table  # which would import ArviZ for every run
+
+    runs = {(trick, trick in WARM): [] for trick in TRICKS} | {(None, False): [], (None, True): []}
+    with tempfile.TemporaryDirectory() as folder:
+        for trick in (None, STORE):
+            call(two_fits, trick, cache=folder)
+        for _ in range(3):
+            for (trick, warm), seconds in runs.items():
+                seconds.append(call(two_fits, trick, cache=folder if warm else None))
+    least, rows = {case: np.min(seconds, axis=0) for case, seconds in runs.items()}, []
     for trick in TRICKS:
-        count = 2 if trick in (STORE, MIXING) else 1
-        pairs = zip(usual[count - 1], runs(count, trick)[-1], strict=True)
-        first, later = (f"{off:.1f} / {on:.1f} = {off / on:.2f}" for on, off in pairs)
+        pairs = zip(least[trick, trick in WARM], least[None, trick in WARM], strict=True)
+        first, later = (f"{off:.1f} / {on:.1f} = {off / on:.2f}" for off, on in pairs)
         rows.append({"Trick": trick, "First fit": first, "Later fit": later})
     print_table("CPU seconds without a trick, over those with it", rows)

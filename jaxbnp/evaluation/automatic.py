@@ -6,30 +6,27 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxbnp.data.coarse import Censored, Counts
 from jaxbnp.data.series import Series, as_series
 from jaxbnp.data.transforms import as_transform
 from jaxbnp.errors import InputError, check_count, check_seed
 from jaxbnp.evaluation.candidates import are_small_counts
+from jaxbnp.evaluation.screening import Group, screen
 from jaxbnp.evaluation.search import Problems, affordable_lags, name_of, plain_problems
 from jaxbnp.evaluation.survey import Survey, survey
-from jaxbnp.evaluation.weighing import weighed
 from jaxbnp.fitting import warn_of_doubts
 from jaxbnp.models.base import MOST_LAGS
 from jaxbnp.models.density_ar import DensityAR
 from jaxbnp.options import Job, Options
-from jaxbnp.predictive.fitted import Single
 from jaxbnp.problem import Problem, pose
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import warned
 from jaxbnp.results.stack import Stack
-from jaxbnp.sampling.executors import as_executor, submitted
+from jaxbnp.sampling.executors import as_executor
 from jaxbnp.sampling.layout import Devices, portable
-from jaxbnp.sampling.progress import progress_bar
 from jaxbnp.sampling.runner import Run, Timing
-from jaxbnp.settling import compile_ahead, rounds, sample
+from jaxbnp.settling import rounds, sample
 
 # Of the weight, for fits since a break. The rest is a hedge against the old behaviour returning.
 _RECENT_SHARE = 0.8
@@ -142,13 +139,9 @@ def choose(
         name: replace(options, seed=(plan.seed + i) % 2**63).job(problem)
         for i, (name, problem) in enumerate((problems | recent).items())
     }
-    runs = _screen(jobs, executor, progress)
-    fits = {name: Single(jobs[name].problem, run.draws) for name, run in runs.items()}
     share = _RECENT_SHARE if recent else 0.0
-    groups = [(problems, 1 - share), (recent, share)][: 1 + bool(recent)]
-    tables = [weighed({k: fits[k] for k in names}, total, plan.horizon) for names, total in groups]
-    choices = pd.concat(tables).sort_values(["weight", "log_score"], ascending=False)
-    chosen = choices.index[choices["weight"] > 0]
+    groups = [Group([*problems], 1 - share), Group([*recent], share)][: 1 + bool(recent)]
+    runs, choices, spent = screen(jobs, groups, plan.horizon, executor, progress)
     settings = {
         "max_lags": list(offered.lag_list) if listed else offered.lags,
         "seed": int(plan.seed),
@@ -156,27 +149,12 @@ def choose(
         "horizon": int(plan.horizon or 1),
         "never_negative": bool(free and np.nanmin(series.values) >= 0),
     }
-    dropped = [run.timing for name, run in runs.items() if name not in chosen]
 
     def stack(own: dict[str, Fit]) -> Stack:
-        timing = np.sum([*dropped, *(fit.timing for fit in own.values())], axis=0)
+        timing = np.sum([*spent, *(fit.timing for fit in own.values())], axis=0)
         return Stack(series, dict(own), choices, settings, Timing(*timing.tolist()))
 
-    return _settled({k: _continued(jobs[k], runs[k], progress) for k in chosen}, stack)
-
-
-def _screen(jobs: dict[str, Job], executor: Executor | None, progress: bool) -> dict[str, Run]:
-    """Short runs: predictions settle long before the concentration does."""
-    tasks, runs = [(job._replace(draws=job.draws // 2),) for job in jobs.values()], {}
-    with progress_bar(len(tasks), progress, "compiling", " models") as bar:
-        if executor is None:
-            compile_ahead(jobs.values())
-        with submitted(executor, sample, tasks) as results:
-            for name, result in zip(jobs, results, strict=True):
-                bar.set_description(name)
-                runs[name] = result()
-                bar.update()
-    return runs
+    return _settled({k: _continued(jobs[k], runs[k], progress) for k in runs}, stack)
 
 
 def _continued(job: Job, first: Run, progress: bool) -> Iterator[Fit]:

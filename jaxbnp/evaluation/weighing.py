@@ -9,20 +9,24 @@ from jaxtyping import Float, Int
 from jaxbnp.evaluation.stacking import stacking_weights
 from jaxbnp.evaluation.uncertainty import swaying
 from jaxbnp.models.layers.wrapper import bare
-from jaxbnp.predictive.fitted import Single, shared_rows
+from jaxbnp.predictive.fitted import LONG, Single
 
 _PLAIN_SHARE = 0.03  # kept from the fits on logs, to which a value of zero or less is impossible
+_SAMPLE = 500  # rows that are scored of a long series
 _ORIGINS, _STEPS = 20, 4  # the most that are scored for a horizon
 _LEAST_SCORE = -30.0  # below the best candidate's: one impossible value must not decide alone
 
 
-def weighed(fits: dict[str, Single], total: float, horizon: int | None) -> pd.DataFrame:
-    """A row for each fit, with weights that sum to `total`."""
-    rows = shared_rows(fits.values())
+def weighed(
+    fits: dict[str, Single], rows: Int[np.ndarray, " m"], total: float, horizon: int | None
+) -> pd.DataFrame:
+    """A row for each fit, with weights that sum to `total`. All of them have seen `rows`."""
     if horizon and horizon > 1 and len(fits) > 1:
         logs = np.column_stack([_scores_ahead(fit, rows, horizon) for fit in fits.values()])
         unreliable = [0] * len(fits)
     else:
+        if len(rows) > LONG:  # at random, since every n-th could be one phase of a cycle
+            rows = np.sort(np.random.default_rng(0).choice(rows, _SAMPLE, replace=False))
         tables = [fit.leave_out(rows, means=False) for fit in fits.values()]
         logs = np.column_stack([own["log_score"] for own in tables])
         sizes = (fit.predictor.size for fit in fits.values())

@@ -16,10 +16,10 @@ _PLAIN = """
 abs add add_any and argmax bitcast_convert_type broadcast_in_dim clamp concatenate cond
 convert_element_type copy cos cosh custom_jvp_call div dot_general dynamic_slice
 dynamic_update_slice eq erf erf_inv exp expm1 floor gather ge gt integer_pow iota is_finite jit le
-log log1p logistic lt max min mul ne neg not or pad platform_index pow random_bits random_fold_in
-random_split reduce_max reduce_or reduce_prod reduce_sum reshape rsqrt scan select_n shift_left
-shift_right_arithmetic shift_right_logical sign sinh slice split sqrt square squeeze stack
-stop_gradient sub tanh transpose unstack while xla_metadata_value
+log log1p logistic lt max min mul ne neg not optimization_barrier or pad platform_index pow
+random_bits random_fold_in random_split random_unwrap reduce_max reduce_or reduce_prod reduce_sum
+reshape rsqrt scan select_n shift_left shift_right_arithmetic shift_right_logical sign sinh slice
+split sqrt square squeeze stack stop_gradient sub tanh transpose unstack while xla_metadata_value
 """.split()  # noqa: SIM905
 _LONG_SUM = 32
 _NO_LIBRARIES = contextvars.ContextVar("no_libraries", default=False)
@@ -33,17 +33,27 @@ def fused(function: Callable[..., Any]) -> Callable[..., Any]:
     with these attributes. A compiler that ignores them gives the same values.
 
     The function may hold arithmetic, indexing and loops, but no reduction, sort, scatter or LAPACK
-    call. It must not use an argument in a way that simplifies to nothing, such as x**0: jaxlib 0.10
-    aborts on the unused parameter.
+    call.
     """
-    # Handing the arguments back keeps those that the function ignores in use.
-    compiled = jax.jit(lambda *args: (function(*args), args))
+
+    @jax.jit
+    def compiled(*args: Any) -> tuple:
+        """jaxlib 0.10 aborts on a parameter that ends up unused, as in x**0. So each is read."""
+        leaves = (own for own in jax.tree.leaves(args) if own.size)
+        return function(*args), sum(map(_first, leaves))
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        return set_xla_metadata(compiled(*args)[0], xla_cpu_small_call="true", inlineable="false")
+        both = set_xla_metadata(compiled(*args), xla_cpu_small_call="true", inlineable="false")
+        return jax.lax.optimization_barrier(both)[0]
 
     return call
+
+
+def _first(array: jax.Array) -> jax.Array:
+    is_key = jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
+    numbers = jax.random.key_data(array) if is_key else array
+    return numbers[(0,) * numbers.ndim].astype("float32")
 
 
 @contextlib.contextmanager

@@ -27,7 +27,7 @@ from jaxbnp.storage.export import leave_out_weights
 
 SCORES = ["log_score", "crps", "pit", "mean"]
 # Past the first number of transitions the posterior is narrow, and the second of draws do for it.
-_LONG, _FEW_DRAWS = 1000, 400
+LONG, _FEW_DRAWS = 1000, 400
 
 
 class Fitted:
@@ -95,7 +95,7 @@ class Fitted:
     def reviewed(self) -> "Fitted":
         """What goes over the whole of the fitted series."""
         size = self.predictor.size
-        if len(self.rows) <= _LONG or size <= _FEW_DRAWS or not self.predictor.record.exact:
+        if len(self.rows) <= LONG or size <= _FEW_DRAWS or not self.predictor.record.exact:
             return self
         evenly = np.arange(_FEW_DRAWS)[None] * size // _FEW_DRAWS
         return Fitted(self.predictor.select(evenly), self.series)

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 import jaxbnp
 from jaxbnp import InputError
 from jaxbnp.data.design import transitions
-from jaxbnp.evaluation import automatic, search
+from jaxbnp.evaluation import automatic, screening, search
 from jaxbnp.evaluation.candidates import candidates, suits_logs
 from jaxbnp.evaluation.stacking import stacking_weights
 from jaxbnp.evaluation.survey import Survey
@@ -153,3 +153,17 @@ def test_stacking_recovers_the_weights_of_a_mixture():
     y = rng.normal(np.where(rng.random(4000) < 0.3, -5, 5))
     weights = stacking_weights(stats.norm([-5, 5, 40]).logpdf(y[:, None]))
     np.testing.assert_allclose(weights, [np.mean(y < 0), np.mean(y > 0), 0], atol=1e-3)
+
+
+def test_on_a_long_series_only_the_winners_of_a_trial_are_sampled_in_full(monkeypatch):
+    y = signal.lfilter([1], [1, -0.9, 0.7], np.random.default_rng(1).normal(size=1100))
+    offered, sampled, sample = [Regressions(1), Regressions(2)], [], screening.sample
+    monkeypatch.setattr(search, "candidates", lambda _: offered)
+    monkeypatch.setattr(automatic, "survey", lambda *_, **__: Survey([], True, []))
+    monkeypatch.setattr(screening, "_FEW", 1)
+    monkeypatch.setattr(screening, "sample", lambda job: sampled.append(job) or sample(job))
+    stack = jaxbnp.auto(y, max_lags=2)
+    runs = [(job.problem.model.lags, job.chains * job.draws) for job in sampled]
+    assert runs == [(1, 100), (2, 100), (2, 1000)]
+    assert stack.choices[["lags", "weight"]].to_numpy().tolist() == [[2, 1], [1, 0]]
+    assert stack.diagnostics.converged

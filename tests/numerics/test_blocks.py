@@ -97,3 +97,14 @@ def test_a_loop_is_fused_only_if_it_needs_no_library(step, size, plain):
         lowered = jax.jit(lambda a: fused_if_plain(lambda: loop(a))).lower(a)
     assert ("xla_cpu_small_call" in lowered.as_text()) == plain
     np.testing.assert_allclose(compiler.build(lowered, effort=1)(a), loop(a))
+
+
+def test_a_fused_loop_may_hold_an_argument_that_simplifies_away():
+    def loop(a, b, key):
+        return jax.lax.fori_loop(0, 3, lambda _, a: a + b**0 * jax.random.uniform(key), a)
+
+    arguments = np.ones(4), np.arange(4.0), jax.random.key(0)
+    with compiler.tracing():
+        lowered = jax.jit(lambda *own: fused_if_plain(lambda: loop(*own))).lower(*arguments)
+    assert "xla_cpu_small_call" in lowered.as_text()
+    np.testing.assert_allclose(compiler.build(lowered, effort=1)(*arguments), loop(*arguments))

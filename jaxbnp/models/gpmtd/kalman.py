@@ -54,9 +54,7 @@ class Step(NamedTuple):
 
     def forward(self, x: _Vector) -> _Vector:
         """A x. A is upper triangular, with exp(-gap) gap^k / k! on its k-th diagonal."""
-        # Not gap**0: an argument that XLA simplifies away breaks `fused`.
-        terms = [self.decay * self.gap**k / math.factorial(k) for k in range(1, len(x))]
-        terms = [self.decay, *terms]
+        terms = [self.decay * self.gap**k / math.factorial(k) for k in range(len(x))]
         return [_dot(terms, x[i:]) for i in range(len(x))]
 
     def backward(self, x: _Vector) -> _Vector:
