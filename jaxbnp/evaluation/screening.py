@@ -6,6 +6,7 @@ Predictions settle long before the concentration does.
 from concurrent.futures import Executor
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from jaxbnp.evaluation.weighing import weighed
@@ -41,7 +42,7 @@ def screen(
     """
     long = max(job.problem.data.mask.sum() for job in jobs.values()) > LONG
     stages = [_trial, _half] if long and len(jobs) > _FEW else [_half]
-    tables, spent, runs, rows = [], list[Timing](), dict[str, Run](), []
+    tables, spent, runs, rows = [], list[Timing](), dict[str, Run](), list[np.ndarray]()
     for shortened in stages:
         spent += [run.timing for run in runs.values()]
         runs = _sample({name: shortened(job) for name, job in jobs.items()}, executor, progress)

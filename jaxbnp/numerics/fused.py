@@ -44,6 +44,7 @@ def fused(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
+        args = jax.lax.optimization_barrier(args)  # or XLA would copy a constant in, and not use it
         both = set_xla_metadata(compiled(*args), xla_cpu_small_call="true", inlineable="false")
         return jax.lax.optimization_barrier(both)[0]
 

@@ -99,10 +99,11 @@ def test_a_loop_is_fused_only_if_it_needs_no_library(step, size, plain):
     np.testing.assert_allclose(compiler.build(lowered, effort=1)(a), loop(a))
 
 
-def test_a_fused_loop_may_hold_an_argument_that_simplifies_away():
+def test_a_fused_loop_may_hold_constants_and_an_argument_that_simplifies_away():
     def loop(a, b, key):
-        return jax.lax.fori_loop(0, 3, lambda _, a: a + b**0 * jax.random.uniform(key), a)
+        return jax.lax.fori_loop(0, 3, lambda _, a: a * known + b**0 * jax.random.uniform(key), a)
 
+    known = jnp.linspace(1, 2, 4)
     arguments = np.ones(4), np.arange(4.0), jax.random.key(0)
     with compiler.tracing():
         lowered = jax.jit(lambda *own: fused_if_plain(lambda: loop(*own))).lower(*arguments)
