@@ -139,7 +139,7 @@ class LocalAR(Selectable):
         }
 
     def schedule(self, sampler: str, transitions: int) -> tuple[int, int]:
-        return (1000, 6) if sampler == "auto" else (5000, 30)
+        return (700, 4) if sampler == "auto" else (5000, 30)
 
     def numpyro_prior(self, data: Data) -> Params:
         from jaxbnp.models.local_ar.sites import sample_sites

@@ -25,10 +25,10 @@ from jaxbnp.models.local_ar import (
 )
 from jaxbnp.numerics.fused import fused_if_plain
 
-# Several slow directions hold the chain back at once, so doubling any of these gains little.
+# Several slow directions hold the chain back at once, so more moves or trades gain little.
 _LEAST_MOVES = 12
 _TRADES = 6
-_LEAPFROG_STEPS = 10
+_LEAPFROG_STEPS = 24  # 10 serve as well on most series, and half as well where the gates are sharp
 _ACCEPTANCE = 0.85
 _OVERSHOOT = 0.7
 
