@@ -9,8 +9,9 @@ import jaxbnp
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests' own programs run once, so they take the quickest compilation. Sweeps set their own.
-if jax.__version_info__ < (0, 11):
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+QUICK = "--xla_backend_optimization_level=1"
+QUICK += " --xla_cpu_use_fusion_emitters=false" * (jax.__version_info__ < (0, 11))
+os.environ.setdefault("XLA_FLAGS", QUICK)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

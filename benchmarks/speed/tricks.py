@@ -36,7 +36,6 @@ def _by_arviz(values):
 TRICKS = {
     STORE: (cache, "_path", lambda *_: None),
     "No libraries, with fused loops": _without_option(compiler._NO_LIBRARIES[0]),
-    "The old emitters, for the start": _without_option(compiler._NEW_EMITTERS),
     "The custom keys": (keys, "_implementation", lambda: "threefry2x32"),
     MIXING: (convergence, "mixing", _by_arviz),
 }

@@ -12,7 +12,10 @@ from jaxbnp.numerics.fused import without_libraries
 
 # A sweep's arrays are so small that a call to a library costs more than a plain loop.
 _NO_LIBRARIES = "xla_cpu_experimental_ynn_fusion_type", ""
-_NEW_EMITTERS = "xla_cpu_use_fusion_emitters"  # the old compile in a third of the time, run slower
+# XLA's defaults. Flags that make a process compile quicker would otherwise slow its sweeps.
+_DEFAULTS: list[tuple[str, Any]] = [("xla_backend_optimization_level", 3)]
+if jax.__version_info__ < (0, 11):  # later versions have no other emitters
+    _DEFAULTS.append(("xla_cpu_use_fusion_emitters", True))
 
 
 @contextlib.contextmanager
@@ -28,13 +31,10 @@ def tracing(device: Any = None) -> Iterator[None]:
         yield
 
 
-def build(lowered: Any, device: Any = None, once: bool = False) -> Any:
-    """With `once`, the program runs so little that its compiling matters more than its speed."""
-    wanted = [_NO_LIBRARIES, (_NEW_EMITTERS, not once)]
-    if jax.__version_info__ >= (0, 11):  # which has no other emitters
-        wanted.pop()
+def build(lowered: Any, device: Any = None) -> Any:
     with tracing(device):
-        return lowered.compile(dict(own for own in wanted if platform.on_cpu() and _exists(*own)))
+        wanted = [_NO_LIBRARIES, *_DEFAULTS] if platform.on_cpu() else []
+        return lowered.compile({name: value for name, value in wanted if _exists(name, value)})
 
 
 @functools.cache
