@@ -1,8 +1,8 @@
 """What each hand-made trick gains: CPU time without it, over CPU time with it.
 
-Each run is a new process, and makes two fits of Old Faithful. A trick stays only while it gains a
-fifth on some model's first fit or later one. The variants take turns, and each figure is the least
-of three.
+Each run is a new process, and makes two fits of Old Faithful. A trick stays
+only while it gains a fifth on the first fit or on the later one. The variants take turns, and each
+figure is the least of three.
 """
 
 import tempfile
@@ -35,16 +35,19 @@ def _by_arviz(values):
 # What to replace to turn each trick off. The loops are fused only without the libraries.
 TRICKS = {
     STORE: (cache, "_path", lambda *_: None),
+    "The optimisation level": _without_option("xla_backend_optimization_level"),
     "No libraries, with fused loops": _without_option(compiler._NO_LIBRARIES[0]),
+    "Wide vectors": _without_option(compiler._WIDE_VECTORS[0]),
+    "The old emitters, for the start": _without_option(compiler._NEW_EMITTERS),
     "The custom keys": (keys, "_implementation", lambda: "threefry2x32"),
     MIXING: (convergence, "mixing", _by_arviz),
 }
 
 
-def two_fits(name, without):
+def two_fits(without):
     if without:
         setattr(*TRICKS[without])
-    model, y = getattr(jaxbnp, name)(), jaxbnp.datasets.faithful()["waiting"]
+    model, y = jaxbnp.DensityAR(), jaxbnp.datasets.faithful()["waiting"]
     thin = model.schedule("auto", len(y) - 1)[1]  # given, so that every run has one round
     seconds = []
     for seed in range(2):
@@ -54,24 +57,19 @@ def two_fits(name, without):
     return seconds
 
 
-def measure(name):
+def main(options):
     from benchmarks.common import print_table  # which would import ArviZ for every run
 
     runs = {(trick, trick in WARM): [] for trick in TRICKS} | {(None, False): [], (None, True): []}
     with tempfile.TemporaryDirectory() as folder:
         for trick in (None, STORE):
-            call(two_fits, name, trick, cache=folder)
+            call(two_fits, trick, cache=folder)
         for _ in range(3):
             for (trick, warm), seconds in runs.items():
-                seconds.append(call(two_fits, name, trick, cache=folder if warm else None))
+                seconds.append(call(two_fits, trick, cache=folder if warm else None))
     least, rows = {case: np.min(seconds, axis=0) for case, seconds in runs.items()}, []
     for trick in TRICKS:
         pairs = zip(least[trick, trick in WARM], least[None, trick in WARM], strict=True)
         first, later = (f"{off:.1f} / {on:.1f} = {off / on:.2f}" for off, on in pairs)
         rows.append({"Trick": trick, "First fit": first, "Later fit": later})
-    print_table(f"{name}: CPU seconds without a trick, over those with it", rows)
-
-
-def main(options):
-    for name in options.models:
-        measure(name)
+    print_table("CPU seconds without a trick, over those with it", rows)

@@ -12,10 +12,8 @@ from jaxbnp.numerics.fused import without_libraries
 
 # A sweep's arrays are so small that a call to a library costs more than a plain loop.
 _NO_LIBRARIES = "xla_cpu_experimental_ynn_fusion_type", ""
-# XLA's defaults. Flags that make a process compile quicker would otherwise slow its sweeps.
-_DEFAULTS: list[tuple[str, Any]] = [("xla_backend_optimization_level", 3)]
-if jax.__version_info__ < (0, 11):  # later versions have no other emitters
-    _DEFAULTS.append(("xla_cpu_use_fusion_emitters", True))
+_WIDE_VECTORS = "xla_cpu_prefer_vector_width", 512  # where the processor has them
+_NEW_EMITTERS = "xla_cpu_use_fusion_emitters"  # the old compile in a third of the time, run slower
 
 
 @contextlib.contextmanager
@@ -31,10 +29,20 @@ def tracing(device: Any = None) -> Iterator[None]:
         yield
 
 
-def build(lowered: Any, device: Any = None) -> Any:
+def build(lowered: Any, effort: int, device: Any = None) -> Any:
     with tracing(device):
-        wanted = [_NO_LIBRARIES, *_DEFAULTS] if platform.on_cpu() else []
-        return lowered.compile({name: value for name, value in wanted if _exists(name, value)})
+        return lowered.compile(options(effort))
+
+
+def options(effort: int) -> dict[str, Any]:
+    """On the CPU, LLVM's level 1 compiles a sweep a quarter quicker than the default and runs it as
+    fast. Level 0 is quicker still, and suits code that runs once."""
+    if not platform.on_cpu():
+        return {}
+    wanted = [("xla_backend_optimization_level", effort), _NO_LIBRARIES, _WIDE_VECTORS]
+    if jax.__version_info__ < (0, 11):  # later versions have no other emitters
+        wanted.append((_NEW_EMITTERS, effort > 0))
+    return {name: value for name, value in wanted if _exists(name, value)}
 
 
 @functools.cache

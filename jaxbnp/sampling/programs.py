@@ -158,9 +158,9 @@ def _build(begin: Any, advance: Any, data: tuple, devices: tuple, width: int) ->
     # The first program compiles while the second is traced.
     with ThreadPoolExecutor(1) as pool:
         first = begin.lower(chains, count, data, count)
-        starting = pool.submit(compiler.build, first, devices[0])
+        starting = pool.submit(compiler.build, first, 0, devices[0])
         state = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), first.out_info)
-        advancing = compiler.build(advance.lower(chains, state, count, data, count, count))
+        advancing = compiler.build(advance.lower(chains, state, count, data, count, count), 1)
         return starting.result(), advancing, state
 
 

@@ -96,7 +96,7 @@ def test_a_loop_is_fused_only_if_it_needs_no_library(step, size, plain):
     with compiler.tracing():
         lowered = jax.jit(lambda a: fused_if_plain(lambda: loop(a))).lower(a)
     assert ("xla_cpu_small_call" in lowered.as_text()) == plain
-    np.testing.assert_allclose(compiler.build(lowered)(a), loop(a))
+    np.testing.assert_allclose(compiler.build(lowered, effort=1)(a), loop(a))
 
 
 def test_a_fused_loop_may_hold_constants_and_an_argument_that_simplifies_away():
@@ -108,4 +108,4 @@ def test_a_fused_loop_may_hold_constants_and_an_argument_that_simplifies_away():
     with compiler.tracing():
         lowered = jax.jit(lambda *own: fused_if_plain(lambda: loop(*own))).lower(*arguments)
     assert "xla_cpu_small_call" in lowered.as_text()
-    np.testing.assert_allclose(compiler.build(lowered)(*arguments), loop(*arguments))
+    np.testing.assert_allclose(compiler.build(lowered, effort=1)(*arguments), loop(*arguments))

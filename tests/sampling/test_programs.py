@@ -70,16 +70,15 @@ def test_no_function_of_the_package_keeps_all_its_programs():
 def test_the_joint_test_compiles_a_sweep_as_a_fit_does(monkeypatch):
     built, build = [], compiler.build
 
-    def logged(lowered, *device):
-        built.append("xla_cpu_small_call" in lowered.as_text())
-        return build(lowered, *device)
+    def logged(lowered, effort, *device):
+        built.append((effort, "xla_cpu_small_call" in lowered.as_text()))
+        return build(lowered, effort, *device)
 
     monkeypatch.setattr(compiler, "build", logged)
     sweep = Line().sweep().replace(b=Hamiltonian(SLOPE, steps=3))
     assert jaxbnp.geweke_test(Line(), sweep).passed
     run_chains(Line(), sweep, DATA, draws=1, warmup=0)
-    assert built[0]
-    assert any(built[1:])
+    assert built[0] == max(built[1:]) == (1, True)
 
 
 def test_the_numbers_in_a_prior_are_data_of_one_program():
