@@ -210,11 +210,11 @@ def _advance(
 
     @jax.jit
     def record(params: Params) -> tuple[Params, Info]:
-        return model.record(params, data), {
-            "log_likelihood": model.log_likelihood(params, data).sum(),
-            "log_prior": model.log_prior(params, data),
-            "lp": model.log_density(params, data),
-        }
+        likelihood, prior = model.log_likelihood(params, data).sum(), model.log_prior(params, data)
+        usual = type(model).log_density is Model.log_density  # XLA would repeat the likelihood
+        lp = prior + likelihood if usual else model.log_density(params, data)
+        totals = {"log_likelihood": likelihood, "log_prior": prior, "lp": lp}
+        return model.record(params, data), totals
 
     def zeros(shapes: PyTree, *front: int) -> PyTree:
         return jax.tree.map(lambda a: jnp.zeros((*front, *a.shape), a.dtype), shapes)
