@@ -33,7 +33,8 @@ class Components(NamedTuple):
         offsets = x.T[None] - self.gate_mean[:, :, None]
         if self.gate_factor is not None:
             offsets = self.gate_factor @ offsets
-        squares = (offsets**2 * (1 / self.gate_var)[:, :, None]).sum(axis=1)
+        # Added one by one: the CPU does not vectorise a sum over a short axis.
+        squares = sum(jnp.unstack(offsets**2 * (1 / self.gate_var)[:, :, None], axis=1))
         return -0.5 * (squares + jnp.log(self.gate_var).sum(axis=1, keepdims=True))
 
     def intercept(self) -> Float[Array, " components"]:

@@ -2,6 +2,8 @@
 
 The coordinates have about unit scale under the prior. Empty components follow their
 hyperparameters, and the later sticks follow the concentration, instead of pinning them.
+Each regression's intercept stands in for its level: the data fix the line far more tightly than
+the gate's mean, at which the level is taken.
 """
 
 import functools
@@ -18,12 +20,13 @@ from jaxbnp.kernels.allocations import gated_log_likelihood
 from jaxbnp.kernels.base import Params
 from jaxbnp.kernels.hamiltonian import Force
 from jaxbnp.models.density_ar.density import Components, components
-from jaxbnp.models.density_ar.prior import SPREAD_SHAPE, Atoms, Form
+from jaxbnp.models.density_ar.prior import SPREAD_SHAPE, Atoms, Form, columns_named, split
 from jaxbnp.numerics.densities import normal_logpdf
 from jaxbnp.numerics.single import Gated, count_heavy, gated_gradient, single
 
 # Standard normals (`center`, `locations`) and the logs of gamma variates (the rest).
 Position = dict[str, Array]
+_Locations = Float[Array, "components locations"]
 _Terms = Float[Array, "components rows"]
 
 _LEADS = (8, 12, 18)
@@ -33,6 +36,7 @@ def read(form: Form, params: Params, data: Data) -> Position:
     center, spread, scale = params["center"], params["spread"], params["scale"]
     center_var, spread_scale = form.location_priors(center)
     locations, variances = form.pack(params)
+    locations -= _rise(form, locations)
     concentration = jnp.log(params["concentration"] * form.prior.concentration[1])
     return {
         "concentration": concentration,
@@ -46,16 +50,24 @@ def read(form: Form, params: Params, data: Data) -> Position:
 
 
 def write(form: Form, position: Position, params: Params, data: Data) -> Params:
+    return _values(form, position)[0]
+
+
+def log_density(form: Form, position: Position, params: Params, data: Data) -> Float[Array, ""]:
+    values, log_prior = _values(form, position)
+    return log_prior + log_likelihood(form, params | values, data).sum()
+
+
+def _values(form: Form, position: Position) -> tuple[Params, Float[Array, ""]]:
+    """The parameters at a position, and its log prior density."""
     center_var, spread_scale = form.location_priors(position["center"])
     concentration = jnp.exp(position["concentration"]) / form.prior.concentration[1]
     center = position["center"] * jnp.sqrt(center_var)
     spread = spread_scale * jnp.exp(-position["spread"])
     scale = jnp.exp(position["scale"]) / form.variance_priors(center)[2]
-    atoms = Atoms(
-        center[None] + jnp.sqrt(spread)[None] * position["locations"],
-        scale[None] * jnp.exp(-position["variances"]),
-    )
-    return form.unpack(atoms) | {
+    sd = jnp.sqrt(spread)[None]
+    rise = _rise(form, locations := center[None] + sd * position["locations"])
+    values = form.unpack(Atoms(locations + rise, scale[None] * jnp.exp(-position["variances"]))) | {
         "concentration": concentration,
         "log_leftover": -jnp.exp(
             position["sticks"] - _following(form, center) * position["concentration"]
@@ -64,11 +76,14 @@ def write(form: Form, position: Position, params: Params, data: Data) -> Params:
         "spread": spread,
         "scale": scale,
     }
+    return values, _log_prior(form, position | {"locations": position["locations"] + rise / sd})
 
 
-def log_density(form: Form, position: Position, params: Params, data: Data) -> Float[Array, ""]:
-    params = params | write(form, position, params, data)
-    return _log_prior(form, position) + log_likelihood(form, params, data).sum()
+def _rise(form: Form, locations: _Locations) -> _Locations:
+    """The level less the intercept, in the level's column. As a shear, it has a Jacobian of one."""
+    own = split(form.locations, locations)
+    rise = (own["slope"] * own["gate_mean"]).sum(axis=1, keepdims=True)
+    return rise * columns_named(form.locations, "level")[None]
 
 
 def log_likelihood(form: Form, params: Params, data: Data) -> Float[Array, " rows"]:
@@ -120,16 +135,13 @@ def force(form: Form, params: Params, data: Data) -> Force:
     floor = {"noise_floor": params["noise_floor"].astype(jnp.float32)}
 
     def coefficients(position: Position) -> tuple[Any, Any]:
-        own = write(form, position, floor, data) | floor
-        parts = components(form, own)
+        own, log_prior = _values(form, position)
+        parts = components(form, own | floor)
         precision = jax.lax.rsqrt(parts.noise_var)[:, None]
         line = jnp.column_stack([parts.intercept(), parts.slope, -jnp.ones_like(parts.level)])
         peaks = sticks.log_weights(own["log_leftover"]) - 0.5 * jnp.log(parts.gate_var).sum(axis=1)
         gate = _gate_coefficients(form, parts, peaks)
-        return (
-            Gated(gate, line * precision, jnp.log(precision)),
-            _log_prior(form, position),
-        ), peaks
+        return (Gated(gate, line * precision, jnp.log(precision)), log_prior), peaks
 
     def gradient(position: Position) -> Position:
         (mixture, _), pull_back, peaks = jax.vjp(coefficients, single(position), has_aux=True)
