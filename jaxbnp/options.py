@@ -28,6 +28,7 @@ _MOST_CHAINS = 4096
 _SHARED_DRAWS = 32_000  # by default, over all chains that are too many to keep 1,000 each
 _MOST_BYTES = 8e9
 _USUAL_DRAWS = 10_000  # up to here the memory is not worth a trace to measure
+_FULL_BUDGET = 10_000  # transitions
 _MOST_SWEEPS = 10**9  # a chain; each sweep's key comes from its 32-bit number
 
 AnyObservation = Observed | Counts | Censored
@@ -80,7 +81,7 @@ class Options:
         model, data = problem.sampled
         resolve(model, self.sampler)
         name = self.sampler if isinstance(self.sampler, str) else "auto"
-        warmup, thin = model.schedule(name, int(data.mask.sum()))
+        warmup, thin = model.schedule(name, rows := int(data.mask.sum()))
         chains = check_count("chains", self.chains, 1, _MOST_CHAINS)
         draws = _or(self.draws, 1000 if 1000 * chains <= MOST_DRAWS else _SHARED_DRAWS // chains)
         draws = check_count("draws", draws, 1, MOST_DRAWS // chains)
@@ -88,8 +89,9 @@ class Options:
         thin = check_count("thin", _or(self.thin, thin), 1, _MOST_SWEEPS // draws)
         if self.thin is not None and self.budget is not None:
             raise InputError("With thin given the length of the run is fixed. Leave budget out.")
-        usual = min(draws * (usual_budget(thin) if self.thin is None else thin), _MOST_SWEEPS)
-        budget = check_count("budget", _or(self.budget, usual), draws, _MOST_SWEEPS)
+        usual = draws * (usual_budget(thin, rows) if self.thin is None else thin)
+        budget = _or(self.budget, min(usual, _MOST_SWEEPS))
+        budget = check_count("budget", budget, draws, _MOST_SWEEPS)
         large = chains * draws > _USUAL_DRAWS or problem.layered is not None
         if large and (size := chains * draws * _bytes_a_draw(model, data)) > _MOST_BYTES:
             raise InputError(
@@ -100,9 +102,12 @@ class Options:
         return Job(problem, settings, chains, draws, budget, portable(self.device))
 
 
-def usual_budget(thin: int) -> int:
-    """In sweeps a draw: five doublings and two more warm-ups, or six from a `thin` of one."""
-    return 40 * max(thin, 2)
+def usual_budget(thin: int, transitions: int) -> int:
+    """In sweeps a draw: five doublings and two more warm-ups, or six from a `thin` of one.
+
+    A very long series gets fewer, or a fit that cannot converge would run for days.
+    """
+    return min(max(40 * _FULL_BUDGET // transitions, 4), 40) * max(thin, 2)
 
 
 def _or(given: int | None, usual: int) -> int:

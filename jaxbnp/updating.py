@@ -92,8 +92,8 @@ def job_for(
         new = pose(problem.model, series, problem.transform, rows, layer or None)
     (model, data), (chains, draws) = new.sampled, run.stats["log_likelihood"].shape
     name = settings.sampler if isinstance(settings.sampler, str) else "auto"
-    usual, thin = model.schedule(name, int(data.mask.sum()))[1], settings.thin
-    budget = draws * (max(thin, usual_budget(usual)) if rounds else thin)
+    usual, thin = model.schedule(name, count := int(data.mask.sum()))[1], settings.thin
+    budget = draws * (max(thin, usual_budget(usual, count)) if rounds else thin)
     # Halved, or chance alone would raise it over many updates.
     thin = min(thin, max(thin // 2, usual)) if rounds else thin
     return Job(new, settings._replace(thin=thin), chains, draws, budget, device)

@@ -126,7 +126,7 @@ def choose(
         raise InputError(f'A season does not go with transform="{own.name}". Leave one out.')
     problems, recent = Problems(), Problems()
     if found.plain or listed:
-        problems, recent = plain_problems(pose(DensityAR(lags), series, own), free)
+        problems, recent = plain_problems(pose(DensityAR(lags), series, own), free, found.linear)
     for model, parts in found.structured:
         posed = replace(options, structure=parts).posed(model, series)
         problems[f"{name_of(model)} with {parts}"] = posed

@@ -11,6 +11,7 @@ from jaxbnp.evaluation.breaks import find_break
 from jaxbnp.evaluation.candidates import TRANSITIONS_AN_INPUT, candidates, linear_order, suits_logs
 from jaxbnp.models.base import Model
 from jaxbnp.models.density_ar import DensityAR
+from jaxbnp.models.linear_ar import LinearAR
 from jaxbnp.problem import Problem, pose
 
 _SHORT = 512  # transitions
@@ -18,12 +19,11 @@ _SHORT = 512  # transitions
 Problems = dict[str, Problem]
 
 
-def plain_problems(widest: Problem, logs_allowed: bool) -> tuple[Problems, Problems]:
+def plain_problems(widest: Problem, logs_allowed: bool, linear: bool) -> tuple[Problems, Problems]:
     """Those of the whole series, and those since a lasting change if it has one."""
     series, own, logs = widest.series, widest.transform, None
-    problems = {
-        name_of(model): pose(model, series, own) for model in candidates(widest.transitions)
-    }
+    models = [m for m in candidates(widest.transitions) if linear or not isinstance(m, LinearAR)]
+    problems = {name_of(model): pose(model, series, own) for model in models}
     if logs_allowed and suits_logs(series.values[~np.isnan(series.values)]):
         logs = as_transform("log", series.values)
     start = _lasting_change(widest, logs)

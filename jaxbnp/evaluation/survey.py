@@ -22,9 +22,11 @@ from jaxbnp.models.layers.base import filled
 from jaxbnp.models.layers.structure.parts import Structure, as_periods
 from jaxbnp.models.layers.structure.setting import setting
 from jaxbnp.models.linear_ar import LinearAR
+from jaxbnp.predictive.fitted import LONG
 
 _CLEAR = 3.0  # standard errors
 _LEAST_GAIN = 4.0  # in total log score, for which to try further models
+_DECISIVE_GAIN = 40.0  # at which a long series is not worth a linear model's compilation
 _FEWEST = 30  # values, below which noise too seems to wander
 _MOST_COMPARED = 1500  # transitions: a kernel estimate is quadratic in them
 
@@ -35,6 +37,7 @@ class Survey(NamedTuple):
     structured: list[tuple[Model, Structure]]
     plain: bool  # whether models of a few lags, with no structure, have a chance
     findings: list[str]
+    linear: bool = True  # whether `LinearAR` with no structure has one
 
 
 def survey(
@@ -62,7 +65,9 @@ def survey(
     plain = not trends and (guessed or not seasonal)
     # A changing scale passes for dependence on the lags, and the filter describes it better.
     steady = transitions(_steadied(_tamed(y)), series.exog, lags) if parts.volatility else seen
-    plain = plain and max(_linear_gain(steady, 1), _nonlinear_gain(steady)) > _LEAST_GAIN
+    gain = _nonlinear_gain(steady) if plain else 0.0
+    plain = plain and max(_linear_gain(steady, 1), gain) > _LEAST_GAIN
+    outclassed = len(steady.y) > LONG and gain > _DECISIVE_GAIN
     if not plain and not parts.volatility and _nonlinear_gain(left) > 2 * _LEAST_GAIN:
         models.append(DensityAR(lags[:1], truncation=TRUNCATION))
     structures = [parts] if trends else [replace(parts, trend=own) for own in ("level", False)]
@@ -73,7 +78,9 @@ def survey(
         "more in its lags than a filter would catch": plain or len(models) > 1,
     }
     tried = [(models[0], own) for own in structures] + [(own, structures[0]) for own in models[1:]]
-    return Survey(tried, plain, [name for name, shown in found.items() if shown])
+    if outclassed and not (periods or parts.volatility):
+        tried = []
+    return Survey(tried, plain, [name for name, shown in found.items() if shown], not outclassed)
 
 
 def _errors(parts: Structure, y: _Values, series: Series) -> _Values:

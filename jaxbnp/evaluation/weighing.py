@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jaxbnp.evaluation.stacking import stacking_weights
+from jaxbnp.evaluation.stacking import needed, stacking_weights
 from jaxbnp.evaluation.uncertainty import swaying
 from jaxbnp.models.layers.wrapper import bare
 from jaxbnp.predictive.fitted import LONG, Single
@@ -14,6 +14,7 @@ from jaxbnp.predictive.fitted import LONG, Single
 _PLAIN_SHARE = 0.03  # kept from the fits on logs, to which a value of zero or less is impossible
 _SAMPLE = 500  # rows that are scored of a long series
 _ORIGINS, _STEPS = 20, 4  # the most that are scored for a horizon
+_SLOWEST_FIRST = "DensityAR", "GPMTD", "LocalAR", "TanhAR"  # to converge
 _LEAST_SCORE = -30.0  # below the best candidate's: one impossible value must not decide alone
 
 
@@ -21,24 +22,28 @@ def weighed(
     fits: dict[str, Single], rows: Int[np.ndarray, " m"], total: float, horizon: int | None
 ) -> pd.DataFrame:
     """A row for each fit, with weights that sum to `total`. All of them have seen `rows`."""
+    models, long = [type(bare(fit.model)).__name__ for fit in fits.values()], len(rows) > LONG
     if horizon and horizon > 1 and len(fits) > 1:
         logs = np.column_stack([_scores_ahead(fit, rows, horizon) for fit in fits.values()])
         unreliable = [0] * len(fits)
     else:
-        if len(rows) > LONG:  # at random, since every n-th could be one phase of a cycle
+        if long:  # at random, since every n-th could be one phase of a cycle
             rows = np.sort(np.random.default_rng(0).choice(rows, _SAMPLE, replace=False))
         tables = [fit.leave_out(rows, means=False) for fit in fits.values()]
         logs = np.column_stack([own["log_score"] for own in tables])
         sizes = (fit.predictor.size for fit in fits.values())
         unreliable = [int(swaying(*own).sum()) for own in zip(tables, sizes, strict=True)]
     logs = np.fmax(logs, logs.max(axis=1, keepdims=True) + _LEAST_SCORE)
-    weights = stacking_weights(logs, total)
+    # On a long series each fit takes minutes, and near equals add next to nothing to a blend.
+    spare = [i for slow in _SLOWEST_FIRST * long for i, own in enumerate(models) if own == slow]
+    weights, kept = np.zeros(len(fits)), needed(logs, spare)
+    weights[kept] = stacking_weights(logs[:, kept], total)
     plain = np.array([not (f.problem.transform.name or f.problem.structure) for f in fits.values()])
     if plain.any() and not weights[plain].any():
         weights *= 1 - _PLAIN_SHARE
         weights[np.where(plain, logs.mean(axis=0), -np.inf).argmax()] = _PLAIN_SHARE * total
     table = {
-        "model": [type(bare(fit.model)).__name__ for fit in fits.values()],
+        "model": models,
         "lags": [fit.model.lags for fit in fits.values()],
         "first_row": [int(np.isnan(fit.series.values).argmin()) for fit in fits.values()],
         "weight": weights,
