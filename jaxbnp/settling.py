@@ -17,7 +17,8 @@ from jaxbnp.problem import Problem
 from jaxbnp.sampling.checkpoint import Checkpoint
 from jaxbnp.sampling.layout import Layout, cores
 from jaxbnp.sampling.programs import compiled
-from jaxbnp.sampling.runner import Run, Timing, run_chains
+from jaxbnp.sampling.rehearsal import run_rehearsed
+from jaxbnp.sampling.runner import Run, Timing
 from jaxbnp.storage.records import Settings
 
 _APART = 1.1  # the R-hat above which chains are warmed up again
@@ -129,7 +130,8 @@ def _run(job: Job, data: Any, **more: Any) -> Run:
             "it with jaxbnp.load(path, sampler=sweep)."
         )
     more |= {"chains": job.chains, "draws": job.draws, "warmup": warmup, "thin": thin}
-    return run_chains(job.problem.sampled[0], sampler, data, seed=seed, device=job.device, **more)
+    model = job.problem.sampled[0]
+    return run_rehearsed(model, sampler, data, seed=seed, device=job.device, **more)
 
 
 def _finite(run: Run) -> Run:

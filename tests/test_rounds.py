@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import jaxbnp
+from jaxbnp.data.series import as_series
 from jaxbnp.kernels import Sweep, gibbs
 from jaxbnp.options import Options
 from tests.known import autoregression
@@ -91,3 +92,11 @@ def test_every_entry_point_takes_every_option(entry):
     taken = inspect.signature(getattr(jaxbnp, entry)).parameters
     for field in dataclasses.fields(Options):
         assert taken[field.name].default == field.default or field.name == "draws"
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(("length", "sweeps"), [(10_001, 80), (20_001, 40), (300_000, 8)])
+def test_a_very_long_series_has_a_smaller_budget(length, sweeps):
+    options, y = Options(), np.random.default_rng(0).normal(size=length)
+    job = options.job(options.posed(jaxbnp.DensityAR(), as_series(y)))
+    assert job.budget == sweeps * job.draws

@@ -28,7 +28,7 @@ def beside_arima():
 
 
 def short_series(count):
-    series = {i: jaxbnp.simulate.mixture_ar(40 + i % 20, seed=i) for i in range(count)}
+    series = {i: jaxbnp.simulate.second_order_ar(40 + i % 20, seed=i) for i in range(count)}
     began = time.process_time()
     jaxbnp.forecast_many(series, 6, model=jaxbnp.LinearAR(), draws=250, progress=False)
     return {"Series": count, "CPU seconds": time.process_time() - began, "GB": peak_gigabytes()}

@@ -5,6 +5,7 @@ The two take turns, each run in a new process, and use only calls that both have
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -43,12 +44,16 @@ def first_auto(length):
 
 
 def long_series():
-    """A few sweeps of one chain: a whole fit takes hours."""
+    """A default fit. If it falls short of 400 effective draws, its sampling is scaled up to them."""
     import jaxbnp
 
-    y, short = jaxbnp.simulate.threshold_ar(100_000), {"chains": 1, "warmup": 30, "draws": 20}
-    timing = jaxbnp.fit(jaxbnp.DensityAR(2), y, thin=1, **short).timing
-    return {"seconds a sweep": timing.sampling / short["draws"]}
+    y = jaxbnp.simulate.mixture_ar(100_000)
+    fit, seconds = timed(lambda: jaxbnp.fit(jaxbnp.DensityAR(), y))
+    print(fit.diagnostics, fit.timing, fit.settings, file=sys.stderr)
+    lack = max(400 / fit.diagnostics.min_ess - 1, 0) * fit.timing.sampling
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+    peak *= 1 if sys.platform == "darwin" else 1024
+    return {"seconds": seconds, "seconds to 400 ESS": seconds + lack, "GB": peak}
 
 
 def long_forecast():

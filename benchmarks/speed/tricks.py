@@ -13,8 +13,8 @@ import numpy as np
 import jaxbnp
 from benchmarks.speed.processes import call
 from jaxbnp.diagnostics import convergence
-from jaxbnp.numerics import keys
-from jaxbnp.sampling import cache, compiler
+from jaxbnp.numerics import compiler, keys
+from jaxbnp.sampling import cache
 from jaxbnp.storage import export
 
 STORE, MIXING = "The store of executables", "Our own R-hat and ESS"

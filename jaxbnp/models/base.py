@@ -59,6 +59,8 @@ class Model(abc.ABC):
     fixed_inputs: ClassVar[bool] = False
     #: Whether a fit leaves out a wild value that the next ones ignore, as it does a gap.
     omits_slips: ClassVar[bool] = False
+    #: Whether its "auto" chains on a long series start from a warm-up on some of the rows.
+    rehearses: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lags", _check_lags(self.lags))

@@ -11,18 +11,26 @@ from typing import Any
 
 import jax
 
+from jaxbnp.numerics import compiler
+
 MOST_PROGRAMS = 96
 
+_Function = Callable[..., Any]
 
-def bounded_jit(static: int) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Compile a function whose first `static` arguments are hashable, and the rest arrays."""
 
-    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+def bounded_jit(static: int, *, nests: bool = False) -> Callable[[_Function], _Function]:
+    """Compile a function whose first `static` arguments are hashable, and the rest arrays.
+
+    One that `nests` can be called under another `jit`, and so goes without our compiler's options.
+    """
+
+    def decorate(function: _Function) -> _Function:
         @functools.wraps(function)
         def call(*args: Any) -> Any:
             leaves, structure = jax.tree.flatten(args[static:])
             shapes = tuple(getattr(leaf, "shape", ()) for leaf in leaves)
-            return _program(function, args[:static], structure, shapes)(*args[static:])
+            options = () if nests else tuple(compiler.options(effort=2).items())
+            return _program(function, args[:static], options, structure, shapes)(*args[static:])
 
         return call
 
@@ -30,9 +38,9 @@ def bounded_jit(static: int) -> Callable[[Callable[..., Any]], Callable[..., Any
 
 
 @functools.lru_cache(maxsize=MOST_PROGRAMS)
-def _program(function: Callable[..., Any], static: tuple, *_signature: Any) -> Callable[..., Any]:
+def _program(function: _Function, static: tuple, options: tuple, *_signature: Any) -> _Function:
     def own(*arrays: Any) -> Any:
         return function(*static, *arrays)
 
     own.__name__ = function.__name__
-    return jax.jit(own)
+    return jax.jit(own, compiler_options=dict(options))

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from scipy.special import ndtr
 
 from jaxbnp.data.transforms import Transform
@@ -74,10 +74,8 @@ class Sketch:
 
     def modes(self) -> tuple[_Curve, _Curve]:
         """The local maxima from left to right, and the density at each."""
-        from scipy.signal import find_peaks
-
         grid, density = self.grid, self._density
-        peaks = find_peaks(density, prominence=_LEAST_PROMINENCE * density.max())[0] - 1
+        peaks = prominent_peaks(density, _LEAST_PROMINENCE * density.max()) - 1
         around = (
             np.linspace(grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)], 65) for i in peaks
         )
@@ -128,6 +126,20 @@ class Sketch:
 
     def _standardise(self, y: _Curve) -> Float[np.ndarray, "values cells"]:
         return (self._transform.forward(y)[:, None] - self._means) / self._scales
+
+
+def prominent_peaks(curve: _Curve, least: float) -> Int[np.ndarray, " peaks"]:
+    """Where the curve falls by `least` on both sides before it climbs any higher.
+
+    SciPy's `find_peaks` does this, but importing it takes as long as the rest of a long fan.
+    """
+
+    def falls(onward: _Curve) -> bool:
+        below = np.maximum.accumulate(onward) <= onward[0]
+        return bool(onward[0] - onward[below].min() >= least)
+
+    tops = 1 + np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]))
+    return np.array([i for i in tops if falls(curve[i:]) and falls(curve[i::-1])], int)
 
 
 class SketchSum(Sketch):

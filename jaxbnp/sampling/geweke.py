@@ -19,8 +19,8 @@ from jaxbnp.models.layers.base import Layer
 from jaxbnp.models.layers.choice import layered, varied
 from jaxbnp.models.layers.latent.observations import Observed
 from jaxbnp.models.layers.structure.parts import Structure
+from jaxbnp.numerics import compiler
 from jaxbnp.numerics.keys import make_key
-from jaxbnp.sampling import compiler
 from jaxbnp.sampling.programs import resolve, sweep_once
 
 _FALSE_ALARMS = 1e-3

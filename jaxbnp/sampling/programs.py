@@ -22,9 +22,9 @@ from jaxbnp.kernels.base import Clock, Info, Kernel, Params, State
 from jaxbnp.models import blanks
 from jaxbnp.models.base import Model
 from jaxbnp.models.layers.wrapper import adopted
-from jaxbnp.numerics import platform
+from jaxbnp.numerics import compiler, platform
 from jaxbnp.numerics.keys import make_key
-from jaxbnp.sampling import cache, compiler
+from jaxbnp.sampling import cache
 from jaxbnp.sampling.layout import Layout
 from jaxbnp.sampling.starts import STARTS, start
 

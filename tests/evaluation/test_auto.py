@@ -11,7 +11,7 @@ from jaxbnp import InputError
 from jaxbnp.data.design import transitions
 from jaxbnp.evaluation import automatic, screening, search
 from jaxbnp.evaluation.candidates import candidates, suits_logs
-from jaxbnp.evaluation.stacking import stacking_weights
+from jaxbnp.evaluation.stacking import needed, stacking_weights
 from jaxbnp.evaluation.survey import Survey
 from jaxbnp.storage import records
 from tests.kernels.test_general import Line
@@ -153,6 +153,15 @@ def test_stacking_recovers_the_weights_of_a_mixture():
     y = rng.normal(np.where(rng.random(4000) < 0.3, -5, 5))
     weights = stacking_weights(stats.norm([-5, 5, 40]).logpdf(y[:, None]))
     np.testing.assert_allclose(weights, [np.mean(y < 0), np.mean(y > 0), 0], atol=1e-3)
+
+
+@pytest.mark.quick
+def test_of_near_equals_the_first_in_order_is_dropped_and_a_fit_that_adds_stays():
+    y = np.random.default_rng(0).normal(np.repeat([-3, 3], 250))
+    logs = stats.norm([-3, -3.02, 3, 40]).logpdf(y[:, None])
+    assert needed(logs, [0, 1, 2, 3]) == [1, 2]
+    assert needed(logs, [2, 1, 0]) == [0, 2, 3]
+    assert needed(logs[:, :1], [0]) == [0]
 
 
 def test_on_a_long_series_only_the_winners_of_a_trial_are_sampled_in_full(monkeypatch):

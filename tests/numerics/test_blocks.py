@@ -6,10 +6,10 @@ from scipy.special import logsumexp, softmax
 
 from jaxbnp.data.design import pad
 from jaxbnp.kernels import allocations
+from jaxbnp.numerics import compiler
 from jaxbnp.numerics.blocks import keep_blocks, on_leading, sum_blocks, sum_kept
 from jaxbnp.numerics.fused import fused_if_plain
 from jaxbnp.numerics.single import Gated, count_heavy, gated_gradient, shares
-from jaxbnp.sampling import compiler
 
 pytestmark = [pytest.mark.quick, pytest.mark.usefixtures("x64")]
 

@@ -18,10 +18,10 @@ from jaxbnp.cli import main
 from jaxbnp.data.series import as_series
 from jaxbnp.data.transforms import Transform
 from jaxbnp.models.layers.choice import layered
-from jaxbnp.numerics import platform
+from jaxbnp.numerics import compiler, platform
 from jaxbnp.numerics.blocks import sum_by
 from jaxbnp.problem import pose
-from jaxbnp.sampling import compiler, programs, runner
+from jaxbnp.sampling import programs, runner
 from jaxbnp.sampling.checkpoint import Checkpoint
 from jaxbnp.sampling.executors import submitted
 from jaxbnp.sampling.layout import find_devices, portable

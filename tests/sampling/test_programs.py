@@ -14,8 +14,8 @@ import jaxbnp
 from jaxbnp.data.design import pad
 from jaxbnp.kernels import Hamiltonian
 from jaxbnp.models import blanks
-from jaxbnp.numerics import bounded
-from jaxbnp.sampling import compiler, programs
+from jaxbnp.numerics import bounded, compiler
+from jaxbnp.sampling import programs
 from jaxbnp.sampling.runner import run_chains
 from tests.kernels.test_general import DATA, SLOPE, Line, draw_a
 

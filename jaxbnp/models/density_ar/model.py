@@ -64,6 +64,7 @@ class DensityAR(Selectable):
     stationary: bool = False
 
     prior_type = DensityARPrior
+    rehearses = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -59,6 +59,8 @@ def test_the_hamiltonian_coordinates_carry_the_log_density_and_its_gradient(mode
     _, data, params = draw(model)
     block = model.start_block()
     flat, unflatten = ravel_pytree(block.read(params, data))
+    for name, value in block.write(unflatten(flat), params, data).items():
+        np.testing.assert_allclose(value, params[name], atol=1e-10)
 
     @jax.jit
     def mismatch(flat):

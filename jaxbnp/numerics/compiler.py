@@ -1,4 +1,4 @@
-"""How XLA is asked to compile a run's programs."""
+"""How XLA is asked to compile our programs."""
 
 import contextlib
 import functools
@@ -10,7 +10,7 @@ import jax
 from jaxbnp.numerics import platform
 from jaxbnp.numerics.fused import without_libraries
 
-# A sweep's arrays are so small that a call to a library costs more than a plain loop.
+# Our arrays are so small that a call to a library costs more than a plain loop.
 _NO_LIBRARIES = "xla_cpu_experimental_ynn_fusion_type", ""
 _WIDE_VECTORS = "xla_cpu_prefer_vector_width", 512  # where the processor has them
 _NEW_EMITTERS = "xla_cpu_use_fusion_emitters"  # the old compile in a third of the time, run slower
@@ -36,12 +36,12 @@ def build(lowered: Any, effort: int, device: Any = None) -> Any:
 
 def options(effort: int) -> dict[str, Any]:
     """On the CPU, LLVM's level 1 compiles a sweep a quarter quicker than the default and runs it as
-    fast. Level 0 is quicker still, and suits code that runs once."""
+    fast. Level 0 is quicker still, and suits code that runs once. Results take level 2."""
     if not platform.on_cpu():
         return {}
     wanted = [("xla_backend_optimization_level", effort), _NO_LIBRARIES, _WIDE_VECTORS]
     if jax.__version_info__ < (0, 11):  # later versions have no other emitters
-        wanted.append((_NEW_EMITTERS, effort > 0))
+        wanted.append((_NEW_EMITTERS, effort == 1))
     return {name: value for name, value in wanted if _exists(name, value)}
 
 
