@@ -44,7 +44,7 @@ def first_auto(length):
 
 
 def long_series():
-    """A default fit. If it falls short of 400 effective draws, its sampling is scaled up to them."""
+    """A default fit. With under 400 effective draws, its sampling is scaled up to them."""
     import jaxbnp
 
     y = jaxbnp.simulate.mixture_ar(100_000)

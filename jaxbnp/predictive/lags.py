@@ -121,7 +121,7 @@ def _summarise(
     )
 
 
-@bounded_jit(static=1)
+@bounded_jit(static=1, nests=True)
 def _mixtures(model: Model, draws: Params, u: Float[Array, " inputs"]) -> Mixture:
     """The transition at one point, as (chain, draw, 1, components)."""
     return jax.vmap(jax.vmap(lambda params: model.mixture(params, u[None])))(draws)

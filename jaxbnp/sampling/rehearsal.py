@@ -12,7 +12,7 @@ import numpy as np
 from jaxbnp.data.design import Data, pad
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
-from jaxbnp.sampling.runner import Run, run_chains
+from jaxbnp.sampling.runner import Run, Timing, run_chains
 
 _LONG, _FEWEST = 4096, 1024  # rows. Up to the first, compiling twice would cost more than it saves
 
@@ -29,11 +29,12 @@ def run_rehearsed(
     fewer = [_some_rows(own, max(rows // 10, _FEWEST), seed) for own in series]
     brief = {"draws": 1, "thin": 1, "warmup": 2 * options["warmup"], "checkpoint": None}
     first = run_rehearsed(model, sampler, fewer, **options | brief | {"seed": seed})
-    params = {k: v for k, v in first.state.params.items() if len(fewer[0].y) not in v.shape[1:]}
-    run = run_chains(model, sampler, data, **options | {"params": params})
+    per_row, ends = len(fewer[0].y), first.state.params
+    options["params"] = {name: a for name, a in ends.items() if per_row not in a.shape[1:]}
+    run = run_chains(model, sampler, data, **options)
     compiling, warming, sampling = first.timing
     timing = np.add(run.timing, (compiling, warming + sampling, 0.0)).tolist()
-    return run._replace(timing=run.timing._make(timing))
+    return run._replace(timing=Timing(*timing))
 
 
 def _some_rows(data: Data, count: int, seed: int) -> Data:
