@@ -3,6 +3,7 @@
 The two take turns, each run in a new process, and use only calls that both have.
 """
 
+import importlib
 import json
 import os
 import resource
@@ -61,7 +62,10 @@ def long_forecast():
 
     fit = jaxbnp.fit(jaxbnp.DensityAR(), jaxbnp.datasets.faithful()["waiting"])
     forecast, paths = timed(lambda: fit.forecast(500))
-    return {"paths": paths, "table": timed(forecast.to_frame)[1], "plot": timed(forecast.plot)[1]}
+    seconds = {"paths": paths, "table": timed(forecast.to_frame)[1]}
+    importing = timed(lambda: importlib.import_module("matplotlib.pyplot"))[1]
+    plot = timed(forecast.plot)[1]
+    return seconds | {"plot": plot, "plot, with importing Matplotlib": plot + importing}
 
 
 def efficiency(name, series):

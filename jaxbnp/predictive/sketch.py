@@ -17,6 +17,7 @@ from jaxbnp.data.transforms import Transform
 _Curve = Float[np.ndarray, " values"]
 _Fields = Float[np.ndarray, "draws components"]
 
+_MOST_CORRECTIONS, _TOLERANCE = 30, 1e-6  # of a region's mass
 _LEAST_PROMINENCE = 0.01  # of a mode, as a share of the greatest density
 
 
@@ -84,22 +85,32 @@ class Sketch:
 
     def hdr(self, prob: float) -> tuple[_Curve, _Curve, _Curve]:
         """The shortest set of this probability, as intervals: lower ends, upper ends, masses."""
-        from scipy.optimize import brentq
+        aim = prob
+        for _ in range(_MOST_CORRECTIONS):
+            region = self._above(np.interp(aim, *self._enclosed))
+            if abs(miss := region[2].sum() - prob) < _TOLERANCE:
+                break
+            aim -= miss
+        return region
 
+    def _above(self, level: float) -> tuple[_Curve, _Curve, _Curve]:
+        """The intervals in which the density is above a level."""
         # The ends are repeated at density zero, so that every interval closes.
-        grid, density = np.pad(self.grid, 1, mode="edge"), self._density
+        grid, density = np.concatenate([self.grid[:1], self.grid, self.grid[-1:]]), self._density
+        i = np.flatnonzero((density[1:] > level) != (density[:-1] > level))
+        share = (level - density[i]) / (density[i + 1] - density[i])
+        ends = grid[i] + (grid[i + 1] - grid[i]) * share
+        below = self.cdf(ends)
+        return ends[::2], ends[1::2], below[1::2] - below[::2]
 
-        def region(level: float) -> tuple[_Curve, _Curve, _Curve]:
-            i = np.flatnonzero((density[1:] > level) != (density[:-1] > level))
-            share = (level - density[i]) / (density[i + 1] - density[i])
-            ends = grid[i] + (grid[i + 1] - grid[i]) * share
-            below = self.cdf(ends)
-            return ends[::2], ends[1::2], below[1::2] - below[::2]
-
-        if (widest := region(0.0))[2].sum() <= prob:
-            return widest
-        search = {"xtol": 1e-300, "rtol": 1e-6, "disp": False}
-        return region(brentq(lambda own: region(own)[2].sum() - prob, 0, density.max(), **search))
+    @cached_property
+    def _enclosed(self) -> tuple[_Curve, _Curve]:
+        """Roughly the mass above each of some falling levels, and those levels."""
+        low, high = np.sort([self._density[1:-2], self._density[2:-1]], axis=0)
+        levels = np.unique(self._density)[::-1]
+        with np.errstate(all="ignore"):
+            shares = np.nan_to_num((high - levels[:, None]) / (high - low)).clip(0, 1)
+        return shares @ np.diff(self.cdf(self.grid)), levels
 
     @cached_property
     def _density(self) -> _Curve:
@@ -120,7 +131,8 @@ class Sketch:
         offsets = np.linspace(-4.5, 4.5, 19)
         z = (self._means[:, None] + self._scales[:, None] * offsets).ravel()
         mass = (self._weights[:, None] * np.exp(-0.5 * offsets**2)).ravel()
-        z = np.abs(z) if self._transform.folded else z
+        if self._transform.folded:  # the offsets may step over zero, where the mass begins
+            z, mass = np.append(0.0, np.abs(z)), np.append(0.0, mass)
         order = np.argsort(z)
         return (np.cumsum(mass[order]) - mass[order] / 2) / mass.sum(), z[order]
 
