@@ -123,7 +123,10 @@ class Sketch:
         nodes = np.interp(ndtr(np.linspace(-4.2, 4.2, self._nodes)), *self._levels)
         low, high = np.interp([0.002, 0.998], *self._levels)
         even = np.linspace(low, high, self._nodes // 2)
-        return np.unique(self._transform.inverse(np.append(nodes, even)))
+        grid = np.unique(self._transform.inverse(np.append(nodes, even)))
+        # A square root's mass may pile up at zero, which the levels can step over.
+        piled = self._transform.folded and self.cdf(grid[:1])[0] > 1e-4
+        return np.append(0.0, grid) if piled else grid
 
     @cached_property
     def _levels(self) -> tuple[_Curve, _Curve]:
@@ -131,8 +134,7 @@ class Sketch:
         offsets = np.linspace(-4.5, 4.5, 19)
         z = (self._means[:, None] + self._scales[:, None] * offsets).ravel()
         mass = (self._weights[:, None] * np.exp(-0.5 * offsets**2)).ravel()
-        if self._transform.folded:  # the offsets may step over zero, where the mass begins
-            z, mass = np.append(0.0, np.abs(z)), np.append(0.0, mass)
+        z = np.abs(z) if self._transform.folded else z
         order = np.argsort(z)
         return (np.cumsum(mass[order]) - mass[order] / 2) / mass.sum(), z[order]
 
