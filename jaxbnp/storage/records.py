@@ -14,6 +14,7 @@ from jaxbnp.data.series import Series
 from jaxbnp.errors import InputError
 from jaxbnp.kernels.base import Clock, Kernel, State
 from jaxbnp.models.base import UNSAVED, Model, Selectable, as_hashable, as_plain
+from jaxbnp.models.density_ar import DensityAR
 from jaxbnp.models.layers.choice import described, rebuilt, varied
 from jaxbnp.models.layers.latent.observations import Observed
 from jaxbnp.models.layers.wrapper import bare
@@ -22,6 +23,8 @@ from jaxbnp.sampling.runner import Run, Timing
 
 Arrays = dict[str, np.ndarray]
 
+# Raised when a sweep's tuning changes its meaning and keeps its shapes. At 2, DensityAR's did.
+_TUNING_EDITION = 2
 _BUILT_IN = {
     "DensityAR": "density_ar",
     "GPMTD": "gpmtd",
@@ -46,6 +49,7 @@ def encode(problem: Problem, settings: Settings, run: Run) -> tuple[dict[str, An
         "settings": settings._replace(sampler=sampler)._asdict(),
         "timing": run.timing._asdict(),
         "slips": problem.slips,
+        "tuning_edition": _TUNING_EDITION,
     }
     data = problem.data
     # The scaling and data are kept as they were: a later release may prepare a series differently.
@@ -87,7 +91,11 @@ def decode(
     data = Data(**part("data"), constants=part("constants"))
     transform, scaling = restored(header["transform"]), Scaling(**part("scaling"))
     settings = Settings(**header["settings"])
-    state = State(part("params"), list(part("tuning").values()), Clock(**part("clock")))
+    tuning = list(part("tuning").values())
+    older = header.get("tuning_edition", 1) < _TUNING_EDITION
+    if older and isinstance(model, DensityAR) and settings.sampler == "auto":
+        tuning = []  # so that `extend` warms up again
+    state = State(part("params"), tuning, Clock(**part("clock")))
     layers, slips = None, tuple(header.get("slips", ()))
     if layer := rebuilt(model, transform, header, observation):
         model = layer.innermost

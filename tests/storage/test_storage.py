@@ -38,6 +38,15 @@ def test_a_loaded_fit_is_the_same_and_extends_as_an_unbroken_run(fit, path, fait
     loaded.save(path)
 
 
+def test_a_density_ar_tuned_in_its_older_coordinates_warms_up_again(fit, path):
+    header, arrays = fit._encoded()
+    del header["tuning_edition"]
+    jaxbnp.Fit._decode(header, arrays, fit._series).save(path)
+    longer = jaxbnp.load(path).extend(5)
+    xr.testing.assert_equal(longer.posterior["slope"][:, :30], fit.posterior["slope"])
+    assert set(longer._run.state.clock.iteration) == {30 + 5}
+
+
 def test_arviz_opens_the_file(fit, path):
     opened = arviz().from_netcdf(str(path))["posterior"]["concentration"]
     np.testing.assert_array_equal(opened, fit.posterior["concentration"])
