@@ -62,7 +62,7 @@ def fit(
         thin: Sweeps for each kept draw. None starts from the model's default, and doubles it until
             the chains converge or the budget is spent.
         budget: The most sweeps that a chain may make after its first warm-up. None is 40 times
-            those of the first round, and at least 80 a draw.
+            those of the first round, and at least 80 a draw. Beyond 10,000 transitions it is less.
         seed: The same seed gives the same draws.
         sampler: "auto" for the most efficient sweep, "gibbs" for the paper's, or a `Sweep`.
         progress: Show a bar in terminals and notebooks.

@@ -1,7 +1,7 @@
 """Peak memory of a fit of a long series, a 20-step forecast, saving, loading and forecasting again.
 
 GPMTD has its default settings. The others make 60 sweeps a chain, since their default run at this
-length takes hours. What it would keep besides is given: that does not grow with the series.
+length is slow. What it would keep besides is given: that does not grow with the series.
 """
 
 import tempfile
