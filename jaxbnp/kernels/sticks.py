@@ -131,11 +131,12 @@ def slice_gated(
         old, gate, tail, count, power, log_u = stick
         own, later = log_rest + log_share(old) + gate, log_rest + old + tail
         total = logsumexp(jnp.stack([head, own, later]), axis=0)
-        # Multiplying 1 - v by 1 + r multiplies d_t by 1 + r * slope.
-        slope = jnp.exp(later - total) - jnp.exp(log_rest + old + gate - total)
-        slope = jnp.where(mask, slope, 0.0) / jnp.expm1(-log_u[2:])
-        high = old + jnp.log1p(1 / jnp.maximum(slope.max(), 0.0).clip(min=1e-300))
-        low = old + jnp.log1p(1 / jnp.minimum(slope.min(), -1.0))
+        # d_t is linear in 1 - v, and `room` is how far that can move before d_t meets its slice.
+        # It is held as a log, because under a small concentration 1 - v underflows.
+        slope = log_rest + jnp.maximum(tail, gate) + log_share(-jnp.abs(tail - gate))
+        room = jnp.where(mask, total + jnp.log(jnp.expm1(-log_u[2:])) - slope, jnp.inf)
+        high = jnp.logaddexp(old, room.min(where=tail > gate, initial=jnp.inf))
+        low = old + log_share((room - old).min(where=tail < gate, initial=0.0))
         least_share = jnp.where(count > 0, log_share(old) + log_u[0] / count, -jnp.inf)
         high = jnp.minimum(high, jnp.log1p(-jnp.exp(least_share)).clip(min=old))
         new = high + jnp.log1p(jnp.exp(log_u[1]) * jnp.expm1(power * (low - high))) / power

@@ -55,3 +55,17 @@ def test_the_slice_step_samples_a_stick_whose_conditional_is_known_by_quadrature
 
     draws = -np.expm1(jax.jit(jax.vmap(chain))(jax.random.split(make_key(0), 2000)))[:, 0]
     assert stats.kstest(draws, lambda at: np.interp(at, v, cdf / cdf[-1])).pvalue > LEVEL
+
+
+def test_the_slice_step_keeps_the_law_of_sticks_whose_leftovers_underflow():
+    """The first component holds all the weight, so the gates say nothing and the prior remains."""
+    gates, concentration = np.random.default_rng(0).normal(0, 1.5, (3, 8)), jnp.array(1e-6)
+    counts, mask = jnp.array([8.0, 0.0, 0.0]), np.ones(8, bool)
+
+    def step(key):
+        first, second = jax.random.split(key)
+        old = sticks.sample_prior(first, concentration, 3)
+        return sticks.slice_gated(second, old, counts, concentration, jnp.asarray(gates), mask)
+
+    for stick in np.asarray(jax.jit(jax.vmap(step))(jax.random.split(make_key(0), N))).T:
+        assert stats.kstest(-1e-6 * stick, "expon").pvalue > LEVEL
