@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -28,9 +28,23 @@ FIT = """
 import numpy as np, jaxbnp
 from tests.kernels.test_general import Line
 from tests.known import autoregression
-fit = jaxbnp.fit({model}, autoregression(), chains=5, draws=3, warmup=2, thin=1).extend(2)
-np.save({path!r}, fit.posterior["total_log_likelihood"].values)
+from tests.sampling.test_machines import without_forces
+model = {model}
+for sampler in dict.fromkeys(["auto", without_forces(model)]):
+    fit = jaxbnp.fit(model, autoregression(), chains=5, draws=3, warmup=2, thin=1, sampler=sampler)
+    totals = fit.extend(2).posterior["total_log_likelihood"].values
+    assert np.isfinite(totals).all()
+np.save({path!r}, totals)
 """
+
+
+def without_forces(model):
+    """A sampler in float64. Each layout rounds a float32 force its own way, and sweeps amplify that
+    past any tolerance that would still catch a fault."""
+    sweep = model.sweep()
+    forced = [name for name in sweep if getattr(sweep[name], "force", None)]
+    exact = {name: replace(sweep[name], force=None) for name in forced}
+    return sweep.replace(**exact) if exact else "auto"
 
 
 def start(set_up, model, path):
@@ -40,7 +54,8 @@ def start(set_up, model, path):
 
 def assert_matches_one_device(processes, model, paths):
     try:
-        fit = jaxbnp.fit(model, autoregression(), chains=5, draws=5, warmup=2, thin=1)
+        settings = {"chains": 5, "draws": 5, "warmup": 2, "thin": 1}
+        fit = jaxbnp.fit(model, autoregression(), sampler=without_forces(model), **settings)
         assert [process.wait(600) for process in processes] == [0] * len(processes)
     finally:
         for process in processes:
