@@ -230,7 +230,7 @@ def unsampled(monkeypatch):
     def stop(jobs, *_):
         raise InputError(", ".join(jobs))
 
-    monkeypatch.setattr("jaxbnp.automatic.choosing.screen", stop)
+    monkeypatch.setattr("jaxbnp.automatic.choosing.weigh_by_trial_runs", stop)
 
 
 @pytest.mark.usefixtures("unsampled")

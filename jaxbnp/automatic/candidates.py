@@ -23,7 +23,6 @@ from jaxbnp.models.tanh_ar import TanhAR
 from jaxbnp.models.truncation import DefaultTruncation
 
 TRANSITIONS_AN_INPUT = 8  # the fewest transitions needed for each lag or covariate
-TRUNCATION = DefaultTruncation(16)  # usually ample, and nearly twice as quick as 30
 _BESIDE_PROCESS = DefaultTruncation(8)  # components, which then need not tile a curve
 SHORT = 512  # values. Up to this length, sampling costs less than compiling
 _FEWEST_FOR_PROCESS = 300  # transitions. With fewer, a handful of lines do as well
@@ -75,10 +74,10 @@ def candidates(series: Transitions) -> list[Model]:
     """
     longest, linear = series.lags, series.lags[: linear_order(series)]
     orders = sorted({longest[:1], longest[:2], longest})
-    densities = [DensityAR(lags, truncation=TRUNCATION) for lags in orders]
+    densities = [DensityAR(lags) for lags in orders]
     if len(series.y) <= SHORT:
         select = 1 < series.x.shape[1] <= MOST_INPUTS
-        densities = [DensityAR(longest, truncation=TRUNCATION, select=select)]
+        densities = [DensityAR(longest, select=select)]
     if len(series.y) >= _FEWEST_FOR_PROCESS:
         densities += [DensityAR(lags, truncation=_BESIDE_PROCESS, mean="gp") for lags in orders]
     return [

@@ -12,9 +12,9 @@ from jaxbnp.automatic import readings
 from jaxbnp.automatic.candidates import Candidate, Candidates, are_small_counts
 from jaxbnp.automatic.plain_fits import affordable_lags, name_of, plain_candidates
 from jaxbnp.automatic.regular import regular_survey
-from jaxbnp.automatic.screening import Group, screen
 from jaxbnp.automatic.shortlist import confirms_break, shortlist
 from jaxbnp.automatic.survey import Survey, is_searched, power_for, surprises_in, survey
+from jaxbnp.automatic.trial_runs import Group, weigh_by_trial_runs
 from jaxbnp.data.series import Series, as_series
 from jaxbnp.data.suitability import without
 from jaxbnp.data.time.holidays import as_holidays
@@ -266,7 +266,7 @@ def choose(
         ._replace(gives_up=plan.budget is None)
         for i, (name, problem) in enumerate(problems.items())
     }
-    runs, sampled, spent = screen(jobs, groups, plan.horizon, executor, progress)
+    runs, sampled, spent = weigh_by_trial_runs(jobs, groups, plan.horizon, executor, progress)
     choices = _choices(candidates, sampled, shortfalls)
     settings = {
         "max_lags": list(offered.lag_list) if np.ndim(plan.max_lags) else offered.lags,

@@ -18,10 +18,18 @@ from scipy.special import boxcox
 from jaxbnp.automatic.candidates import SHORT, Candidate
 from jaxbnp.automatic.experts import Rows, fit_experts
 from jaxbnp.data.design import Transitions, transitions
-from jaxbnp.data.scaling import noise_floor, pile_width, residual_scaling, resolution, spread
+from jaxbnp.data.scaling import (
+    Scaling,
+    noise_floor,
+    pile_width,
+    residual_scaling,
+    resolution,
+    spread,
+)
 from jaxbnp.data.suitability import without
 from jaxbnp.layers.base import filled
 from jaxbnp.layers.structure.options import as_periods
+from jaxbnp.layers.structure.seasons import Waves, first_harmonics
 from jaxbnp.models.density_ar import DensityAR
 from jaxbnp.models.gpmtd import GPMTD
 from jaxbnp.models.local_ar import LocalAR
@@ -34,9 +42,7 @@ _MOST_ROWS = 3000  # of a series, chosen at random, which bounds the cost
 # Fits of these numbers of experts are averaged. On a short series one would be noisy, and is cheap.
 _EXPERTS, _EXPERTS_IF_SHORT = (4,), (2, 2, 3, 3)
 _FOLDS, _FOLDS_IF_SHORT = 3, 5
-_WIDE_SHARE = (
-    0.02  # of a long-tailed density that is mixed in, as a posterior's light components are
-)
+_WIDE_SHARE = 0.02  # of a long-tailed density, which stands for a posterior's light components
 _CLIP = 8.0  # spreads of the errors, beyond which one is clipped
 _LEVEL_GAINS = 0.03, 0.2  # of the exponential smoothers that stand for a moving level
 _SCALE_GAIN = 0.06  # and of the one that stands for a changing scale
@@ -80,7 +86,7 @@ def _scores(candidate: Candidate, y: _Values, log_slopes: _Values) -> pd.Series:
     z = scaling.targets(series.x, series.y).clip(-_CLIP, _CLIP)
     ranks = np.random.default_rng(0).permutation(len(y))[series.rows]
     kept = ranks < _MOST_ROWS * len(y) / len(series.y)
-    stand_in = _stand_in(candidate, y, series, z, kept)
+    stand_in = _stand_in(candidate, y, series, scaling, z, kept)
     folds, floor = _FOLDS_IF_SHORT if len(y) <= SHORT else _FOLDS, noise_floor(series, scaling)
     logs = np.empty(kept.sum())
     for fold in range(folds):
@@ -107,10 +113,15 @@ def _log_densities(stand_in: StandIn, held_out: Bool[np.ndarray, " rows"], floor
 
 
 def _stand_in(
-    candidate: Candidate, y: _Values, series: Transitions, z: _Values, kept: np.ndarray
+    candidate: Candidate,
+    y: _Values,
+    series: Transitions,
+    scaling: Scaling,
+    z: _Values,
+    kept: Bool[np.ndarray, " transitions"],
 ) -> StandIn:
     """The features that mimic the candidate, at the transitions that are `kept`."""
-    model, scaling, structure = candidate.model, residual_scaling(series), candidate.structure
+    model, structure = candidate.model, candidate.structure
     u, response = scaling.inputs(series.x)[kept], z[kept]
     one, nothing = np.ones((len(u), 1)), np.empty((len(u), 0))
     # The later a lag, the more firmly its gates and its experts' slopes are held to zero.
@@ -118,7 +129,7 @@ def _stand_in(
         np.arange(1, len(series.lags) + 1), np.ones(len(series.x.T) - len(series.lags))
     )
     shared, ridge, gate, scale = np.hstack([one, u]), 1.0, one, nothing
-    line, common, owners = np.hstack([one, u / fading / 2]), nothing, None
+    line, common, expert_of = np.hstack([one, u / fading / 2]), nothing, None
     if isinstance(model, DensityAR):
         gate = np.hstack([one, u / fading, (u**2 - 1) / fading / 4])
         if model.mean == "gp":
@@ -129,7 +140,9 @@ def _stand_in(
         shared, response = nothing, (series.y[kept] - scaling.y_center) / scaling.y_scale
         bases = [np.column_stack([x, np.exp(-((x[:, None] - _BUMPS) ** 2))]) for x in u.T]
         line = np.hstack([one, *bases]) * spread(response)
-        owners = np.repeat(np.arange(1 + len(bases)), [1] + [1 + len(_BUMPS)] * len(bases))
+        expert_of = np.repeat(
+            np.arange(1 + len(bases)), [1] + [1 + len(_BUMPS)] * len(bases)
+        )
     elif not isinstance(model, TanhAR):  # one line, with errors that need not be normal
         line, common = one, u
     if structure:
@@ -139,8 +152,10 @@ def _stand_in(
         scale = np.log(recent[kept, None] + 1e-3) / 2
     counts = _EXPERTS_IF_SHORT if len(y) <= SHORT else _EXPERTS
     uses = [np.ones((count, line.shape[1]), bool) for count in counts]
-    if owners is not None:
-        uses = [(owners == np.unique(owners)[:, None]) | (owners == 0)]
+    if expert_of is not None:
+        uses = [
+            (expert_of == np.unique(expert_of)[:, None]) | (expert_of == 0)
+        ]
     return StandIn(shared, ridge, Rows(gate.T, line.T, common.T, scale.T, response), uses)
 
 
@@ -153,9 +168,8 @@ def _structure_terms(candidate: Candidate, y: _Values) -> _Columns:
         columns += [lfilter([0, gain], [1, gain - 1], whole) for gain in _LEVEL_GAINS]
     ticks = candidate.series.ticks(np.arange(len(y)))
     for period in as_periods(structure.season):
-        orders = np.arange(1, min(_HARMONICS, period // 2) + 1)
-        angles = 2 * np.pi * np.outer(ticks, orders) / period
-        columns += [np.sin(angles) / orders, np.cos(angles) / orders]
+        waves = Waves.of(period, first_harmonics(period, _HARMONICS))
+        columns.append(waves.at(ticks) / waves.harmonic)
     return np.column_stack(columns)
 
 

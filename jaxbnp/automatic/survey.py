@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.signal import lfilter
 from scipy.special import softmax
 
-from jaxbnp.automatic.candidates import TRUNCATION, linear_design, linear_order
+from jaxbnp.automatic.candidates import linear_design, linear_order
 from jaxbnp.data.design import Transitions, transitions
 from jaxbnp.data.scaling import spread
 from jaxbnp.data.seasons import dated_seasons, found_season, is_clear
@@ -94,7 +94,7 @@ def survey(
     lags_gain = 0.0 if is_frequent(series) else _linear_gain(steady, 1)
     plain = plain and max(lags_gain, gain) > _LEAST_GAIN
     if not plain and not parts.volatility and _nonlinear_gain(lagged_errors) > 2 * _LEAST_GAIN:
-        models.append(DensityAR(lags[:1], truncation=TRUNCATION))
+        models.append(DensityAR(lags[:1]))
     structures = [parts] if trends else [replace(parts, trend=trend) for trend in ("level", False)]
     found = {
         "a trend or a wandering level": sloped or (trends and len(y) >= _FEWEST),

@@ -15,6 +15,7 @@ from jaxbnp.backend.fused import without_libraries
 _NO_LIBRARIES = "xla_cpu_experimental_ynn_fusion_type", ""
 _WIDE_VECTORS = "xla_cpu_prefer_vector_width", 512  # where the processor has them
 _NEW_EMITTERS = "xla_cpu_use_fusion_emitters"  # the old compile sooner, and run a little slower
+_SHORT = 512  # rows
 
 
 class Effort(enum.Enum):
@@ -24,6 +25,11 @@ class Effort(enum.Enum):
     SHORT_SWEEP = 1, False  # of a short series, which takes longer to compile than to run
     SWEEP = 1, True  # compiles a quarter quicker than the default, and runs as fast
     RESULTS = 2, False
+
+    @classmethod
+    def for_sweep(cls, rows: int) -> "Effort":
+        """The effort for a sweep over this many rows, counted over all the chains of one call."""
+        return cls.SHORT_SWEEP if rows <= _SHORT else cls.SWEEP
 
 
 @contextlib.contextmanager

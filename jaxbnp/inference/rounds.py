@@ -146,10 +146,10 @@ def compile_ahead(jobs: Iterable[Job]) -> None:
 def _is_futile(r_hats: list[float], transitions: int) -> bool:
     """Whether the chains sit in different modes, and the last rounds brought them no nearer.
 
-    Chains that merely mix slowly halve their excess R-hat with each doubling. A short series gets a
-    second chance, since its rounds are cheap.
+    Chains that merely mix slowly halve their excess R-hat with each doubling. A short series gets
+    more chances, since its rounds are cheap.
     """
-    tries = 1 if transitions > _LONG else 2
+    tries = 1 if transitions > _LONG else 3
     if len(r_hats) <= tries or r_hats[-1] <= APART:
         return False
     return r_hats[-1] - 1 >= _LEAST_PROGRESS**tries * (r_hats[-1 - tries] - 1)

@@ -143,18 +143,20 @@ class Independence:
 
 def run_proposals(
     key: PRNGKeyArray, start: PyTree, log_density: LogDensity, steps: PyTree
-) -> PyTree:
-    """Where Metropolis steps end, whose symmetric proposals add each of `steps` in turn.
+) -> tuple[PyTree, Float[Array, ""]]:
+    """Metropolis steps whose symmetric proposals add each of `steps` in turn: where they end, and
+    their mean probability of acceptance.
 
     The steps lie along the first axis of each leaf. A proposal whose density is NaN is rejected.
     """
 
-    def step(now: tuple[PyTree, Array], move: tuple[PyTree, Array]) -> tuple[Any, None]:
+    def step(now: tuple[PyTree, Array], move: tuple[PyTree, Array]) -> tuple[Any, Array]:
         proposed = jax.tree.map(jnp.add, now[0], move[0])
         density = log_density(proposed)
-        return select(move[1] < density - now[1], (proposed, density), now), None
+        return select(move[1] < density - now[1], (proposed, density), now), density - now[1]
 
     # A first step of no length finds the density at the start, so that it compiles once.
     steps = jax.tree.map(lambda leaf: jnp.concatenate([jnp.zeros_like(leaf[:1]), leaf]), steps)
     log_u = jnp.log(open_uniform(key, (len(jax.tree.leaves(steps)[0]),)))
-    return jax.lax.scan(step, (start, jnp.array(-jnp.inf)), (steps, log_u))[0][0]
+    (end, _), log_ratios = jax.lax.scan(step, (start, jnp.array(-jnp.inf)), (steps, log_u))
+    return end, jnp.nan_to_num(jnp.exp(jnp.minimum(log_ratios[1:], 0.0))).mean()

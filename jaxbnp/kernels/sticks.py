@@ -258,10 +258,9 @@ def relabel(
 
     weights = log_weights(log_leftover)
     both = jnp.stack([weights, weights[swapped]])
-    rest = jax.vmap(_log_rest)(both)
-    log_density = (concentration - 1) * both[:, -1] - rest[:, :-1].sum(axis=1)
+    log_density = (concentration - 1) * both[:, -1] - jax.vmap(_log_rest)(both)[:, :-1].sum(axis=1)
     accepted = jnp.log(u[1]) < log_density[1] - log_density[0]
-    proposed = -jax.nn.softplus(both[1, :-1] - rest[1, 1:])
+    proposed = from_log_weights(both[1])
 
     order, log_leftover = reorder(order_key, jnp.where(accepted, proposed, log_leftover))
     return jnp.where(accepted, swapped, labels)[order], log_leftover
@@ -292,7 +291,12 @@ def concentration(shape: float, rate: float) -> Kernel:
     """
 
     def draw(key: PRNGKeyArray, params: Params, data: Data) -> Params:
-        sticks = params["log_leftover"]
-        return {"concentration": gamma(key, shape + sticks.shape[0], rate - sticks.sum())}
+        conditional = concentration_given(params["log_leftover"], shape, rate)
+        return {"concentration": gamma(key, *conditional)}
 
     return gibbs(draw)
+
+
+def concentration_given(log_leftover: _Sticks, shape: float, rate: float) -> tuple[Array, Array]:
+    """The shape and rate of the concentration's gamma conditional, from those of its prior."""
+    return jnp.asarray(shape + len(log_leftover)), rate - log_leftover.sum()

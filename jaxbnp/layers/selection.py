@@ -19,12 +19,11 @@ from jaxbnp.data.scaling import Scaling, robust_scaling
 from jaxbnp.errors import InputError
 from jaxbnp.kernels.base import Info, Params, State, Sweep, gibbs
 from jaxbnp.kernels.conjugate import with_intercept
-from jaxbnp.kernels.tuning import select
+from jaxbnp.kernels.metropolis import run_proposals
 from jaxbnp.layers.wrapper import Variant, refreshed
 from jaxbnp.models.base import Draws, Variable
 from jaxbnp.models.offers import LinearComponents
 from jaxbnp.numerics.mixture import Mixture
-from jaxbnp.numerics.variates import open_uniform
 from jaxbnp.priors import Sites
 
 MOST_INPUTS = 40  # each draw keeps a square matrix of them
@@ -127,26 +126,18 @@ class Selecting(Variant):
         so that one lag can take another's place."""
         params, size, (pair_key, accept_key) = state.params, data.x.shape[1], jax.random.split(key)
         pairs = jax.random.randint(pair_key, (2, size // 2, 1), 0, size) == jnp.arange(size)
-        # The first step flips nothing and is always accepted, so the likelihood compiles once.
-        flips = jnp.concatenate([jnp.eye(size + 1, size, -1, bool), pairs[0] | pairs[1]])
+        flips = jnp.concatenate([jnp.eye(size, dtype=bool), pairs[0] | pairs[1]])
         # The model first has a third of warm-up in which to learn what each input is good for.
         flips &= 3 * state.clock.iteration >= state.clock.warmup
 
-        def step(now: tuple[Params, Array], move: tuple[Array, Array]) -> tuple[Any, Array]:
-            selected = _given(jnp.where(move[0], 1 - now[0]["included"], now[0]["included"]), data)
-            density = self.log_likelihood(params | selected, data).sum()
-            density += _log_prior(selected["included"], data)
-            chance = jnp.nan_to_num(jnp.exp(jnp.minimum(density - now[1], 0.0)))
-            return select(move[1] < chance, (selected, density), now), chance
+        def log_density(flip_counts: Float[Array, " inputs"]) -> Float[Array, ""]:
+            selected = _given(flip_counts % 2, data)
+            likelihood = self.log_likelihood(params | selected, data).sum()
+            return likelihood + _log_prior(selected["included"], data)
 
-        start = (
-            {name: params[name] for name in self.parameter_names},
-            jnp.asarray(-jnp.inf, data.y.dtype),
-        )
-        (selected, _), chances = jax.lax.scan(
-            step, start, (flips, open_uniform(accept_key, (len(flips),)))
-        )
-        return state._replace(params=params | selected), {"acceptance": chances[1:].mean()}
+        flip_counts, acceptance = run_proposals(accept_key, params["included"], log_density, flips)
+        selected = _given(flip_counts % 2, data)
+        return state._replace(params=params | selected), {"acceptance": acceptance}
 
     def simulate(self, key: PRNGKeyArray, params: Params, data: Data) -> tuple[Params, Data]:
         value_key, allocation_key = jax.random.split(key)

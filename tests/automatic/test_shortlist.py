@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 import jaxbnp
 from jaxbnp import DensityAR, LinearAR, Structure, simulate
-from jaxbnp.automatic import choosing, experts, screening
+from jaxbnp.automatic import choosing, experts, trial_runs
 from jaxbnp.automatic.candidates import Candidate
 from jaxbnp.automatic.stand_ins import held_out_scores
 from jaxbnp.data.series import as_series
@@ -94,8 +94,8 @@ def test_a_horizon_keeps_the_structures():
 @pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")
 def test_the_choices_list_what_was_screened_out_and_survive_saving(monkeypatch, tmp_path):
     y = np.convolve(np.random.default_rng(0).normal(size=700), [1, 0.9, 0.6], "valid")
-    jobs, sample = [], screening.sample
-    monkeypatch.setattr(screening, "sample", lambda job: jobs.append(job) or sample(job))
+    jobs, sample = [], trial_runs.sample
+    monkeypatch.setattr(trial_runs, "sample", lambda job: jobs.append(job) or sample(job))
     stack = jaxbnp.auto(y)
     choices = stack.choices
     assert {"DensityAR", "GPMTD", "LocalAR", "TanhAR"} < set(choices["model"])

@@ -78,8 +78,8 @@ def test_the_joint_test_compiles_a_sweep_as_a_fit_does(monkeypatch):
     sweep = Line().sweep().replace(b=Hamiltonian(SLOPE, steps=3))
     assert jaxbnp.geweke_test(Line(), sweep).passed
     run_chains(Line(), sweep, DATA, draws=1, warmup=0)
-    assert built[0] == (compiler.Effort.SWEEP, True)
-    assert (compiler.Effort.SHORT_SWEEP, True) in built[1:]
+    assert built[0] == (compiler.Effort.SHORT_SWEEP, True)
+    assert built[0] in built[1:]
 
 
 def test_the_numbers_in_a_prior_are_data_of_one_program():

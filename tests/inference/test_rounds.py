@@ -68,7 +68,7 @@ def test_the_budget_ends_a_fit_that_cannot_converge():
         assert fit(0.85, thin=1).settings["thin"] == 1
 
 
-@pytest.mark.parametrize(("length", "last_thin"), [(50, 4), (1100, 2)])
+@pytest.mark.parametrize(("length", "last_thin"), [(50, 8), (1100, 2)])
 def test_chains_that_come_no_nearer_stop_and_say_how_far_apart_they_are(length, last_thin):
     y, frozen = autoregression(length, slope=0), np.ones(length)
     with pytest.warns(jaxbnp.ConvergenceWarning, match="different modes") as caught:
@@ -82,7 +82,7 @@ def test_chains_that_come_no_nearer_stop_and_say_how_far_apart_they_are(length, 
 
 def test_a_budget_that_is_given_is_spent_on_chains_that_are_apart():
     with pytest.warns(jaxbnp.ConvergenceWarning):
-        assert fit(1 - 1e-9, budget=40 * 400).settings["thin"] > 4
+        assert fit(1 - 1e-9, budget=80 * 400).settings["thin"] > 8
 
 
 def test_a_checkpoint_holds_every_round(tmp_path):

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import jaxbnp
-from jaxbnp.automatic.candidates import TRUNCATION
 from jaxbnp.automatic.survey import Survey
 from jaxbnp.data.series import as_series
 from jaxbnp.inference.options import FitOptions
@@ -101,13 +100,13 @@ def test_a_candidate_of_auto_grows_and_its_stack_warns_where_it_cannot(monkeypat
     assert fit.model.truncation == 4
 
 
-@pytest.mark.parametrize(("kind", "default"), [(jaxbnp.DensityAR, 30), (jaxbnp.TanhAR, 16)])
+@pytest.mark.parametrize(("kind", "default"), [(jaxbnp.DensityAR, 16), (jaxbnp.TanhAR, 16)])
 def test_the_built_in_defaults_are_numbers_that_may_grow(kind, default):
     model = pickle.loads(pickle.dumps(dataclasses.replace(kind(), lags=2)))
     assert model.truncation == default
     assert f"truncation={default}," in repr(model)
     assert has_default_truncation(model)
-    assert has_default_truncation(kind(truncation=TRUNCATION))
+    assert has_default_truncation(kind(truncation=DefaultTruncation(8)))
     assert not has_default_truncation(kind(truncation=default))
 
 

@@ -115,7 +115,8 @@ def geweke_test(
     kernel = resolve(model, sampler)
     run = jax.jit(lambda data, seed: _replicate(model, kernel, data, seed, replicates, sweeps))
     with compiler.tracing():  # as a fit's sweep is, so that the same fused code is tested
-        program = compiler.build(run.lower(data, np.int64(seed)), compiler.Effort.SWEEP)
+        effort = compiler.Effort.for_sweep(len(data.y))
+        program = compiler.build(run.lower(data, np.int64(seed)), effort)
         first, last, info = jax.device_get(program(data, np.int64(seed)))
     z, stuck = {}, []
     for name in first:

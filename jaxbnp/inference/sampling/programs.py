@@ -28,7 +28,6 @@ from jaxbnp.models.base import Model
 CHUNK = 50  # the most draws that one call keeps on the CPU
 # Kept in memory: enough for one `auto`. Each holds a thousand or more memory mappings.
 MOST_SAMPLERS = 18
-_SHORT = 512  # rows, over all the chains of one call
 
 _Count = Int[Array, ""]
 _WIDTH = "width"  # the name of the axis that `vmap` adds
@@ -158,9 +157,7 @@ def _compile(
         starting = pool.submit(compiler.build, first, compiler.Effort.RUN_ONCE, devices[0])
         state = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), first.out_info)
         second = advance.lower(chains, state, count, data, count, count)
-        short = width * data[0].y.shape[-1] <= _SHORT
-        effort = compiler.Effort.SHORT_SWEEP if short else compiler.Effort.SWEEP
-        advancing = compiler.build(second, effort)
+        advancing = compiler.build(second, compiler.Effort.for_sweep(width * data[0].y.shape[-1]))
         return Programs(starting.result(), advancing, state, everywhere, _rows())
 
 

@@ -69,7 +69,7 @@ class DensityAR(WithNamedPriors, Selectable):
 
     _: KW_ONLY
     prior: str | DensityARPrior = "default"
-    truncation: int = DefaultTruncation(30)
+    truncation: int = DefaultTruncation(16)
     gate: str = "diagonal"
     stationary: bool = False
     mean: str = "linear"

@@ -60,7 +60,7 @@ def renew(form: Form, key: PRNGKeyArray, params: Params, data: Data) -> Params:
         jnp.eye(2 * count, count, dtype=bool), jnp.eye(2 * count, count, -count) * weight_steps
     )
     unchanged = Changes(jnp.zeros(count, bool), jnp.zeros(count))
-    changes = run_proposals(accept_key, unchanged, log_density, steps)
+    changes, _ = run_proposals(accept_key, unchanged, log_density, steps)
     renewed = (is_chosen & changes.renewed[None]).any(axis=1, keepdims=True)
     atoms = {name: jnp.where(renewed, fresh[name], params[name]) for name in fresh}
     return atoms | {"log_leftover": log_leftover(changes)}

@@ -52,7 +52,7 @@ def move_gates(form: Form, key: PRNGKeyArray, params: Params, data: Data) -> Par
     occupied = counts(params["allocation"], data, form.components) > 0
     params = params | _walk_ridge(form, ridge_key, params, occupied)
     params = params | _walk_powers(form, power_key, params, occupied, data)
-    shape, rate = _concentration_given(form, params["log_leftover"])
+    shape, rate = sticks.concentration_given(params["log_leftover"], *form.prior.concentration)
     return params | {"concentration": gamma(concentration_key, shape, rate)}
 
 
@@ -77,7 +77,7 @@ def _walk_ridge(
         return _log_prior(form, params | at(gates), occupied)  # NaN if a precision is negative
 
     step_key, accept_key = jax.random.split(key)
-    return at(run_proposals(accept_key, start, log_density, _ridge_steps(step_key, start)))
+    return at(run_proposals(accept_key, start, log_density, _ridge_steps(step_key, start))[0])
 
 
 def _ridge_steps(key: PRNGKeyArray, gates: NaturalGates) -> NaturalGates:
@@ -121,17 +121,11 @@ def _walk_powers(
     step_key, accept_key = jax.random.split(key)
     u = open_uniform(step_key, (2, _POWER_STEPS))
     steps = _between(_POWER_SIZES, u[0]) * (2 * u[1] - 1)
-    return at(run_proposals(accept_key, jnp.zeros(()), log_density, steps))
+    return at(run_proposals(accept_key, jnp.zeros(()), log_density, steps)[0])
 
 
 def _between(limits: tuple[float, float], u: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     return limits[0] * (limits[1] / limits[0]) ** u
-
-
-def _concentration_given(form: Form, log_leftover: Float[Array, " sticks"]) -> tuple[Array, Array]:
-    """The shape and rate of the concentration's gamma conditional."""
-    shape, rate = form.prior.concentration
-    return jnp.asarray(shape + len(log_leftover)), rate - log_leftover.sum()
 
 
 def _log_prior(
@@ -151,6 +145,6 @@ def _log_prior(
     of_variances -= (scale_shape + size * shape) * jnp.log(scale_rate + (1 / var).sum(axis=0))
     of_levels = -0.5 * occupied @ (params["level"] - center["level"]) ** 2 / spread["level"]
     leftover = params["log_leftover"]
-    exponent, rate = _concentration_given(form, leftover)
+    exponent, rate = sticks.concentration_given(leftover, *prior.concentration)
     of_weights = sticks.log_share(leftover).sum() - exponent * jnp.log(rate)
     return (of_means + of_variances).sum() + of_levels.sum() + of_weights

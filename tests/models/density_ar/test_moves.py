@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxbnp import DensityAR, geweke_test
+from jaxbnp import DensityAR, MeasurementError, geweke_test
 from jaxbnp.data.design import pad
 from jaxbnp.kernels import Sweep, gibbs
 from jaxbnp.models.density_ar import renewal, ridge
@@ -56,6 +56,23 @@ def test_renewals_pass_it_in_the_other_forms(options):
     model = DensityAR(1, truncation=6, **options)
     sweep = with_moves(model, renewal=renewal.renew)
     result = geweke_test(model, sweep, covariates=int("gate" in options))
+    assert result.passed, result
+
+
+@pytest.mark.study
+@pytest.mark.parametrize(
+    ("options", "layer"),
+    [
+        ({}, {}),
+        ({"mean": "gp"}, {}),
+        ({"select": True}, {}),
+        ({}, {"observation": MeasurementError(0.3)}),
+    ],
+    ids=["bare", "gp", "select", "latent"],
+)
+def test_the_whole_sweep_of_a_long_series_passes_it(options, layer, monkeypatch):
+    monkeypatch.setattr("jaxbnp.models.density_ar.model._MORE_MOVES_ROWS", 0)
+    result = joint_test(DensityAR(1, truncation=5, **options), replicates=1000, **layer)
     assert result.passed, result
 
 

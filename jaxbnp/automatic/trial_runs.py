@@ -25,7 +25,7 @@ class Group(NamedTuple):
     share: float
 
 
-def screen(
+def weigh_by_trial_runs(
     jobs: dict[str, Job],
     groups: list[Group],
     horizon: int | None,
