@@ -26,6 +26,7 @@ _R_HAT_TO_RETUNE = 1.1  # chains that lie further apart than this are warmed up 
 _FEWEST_TO_CONTINUE = 2 * LEAST_ESS
 _LEAST_PROGRESS = 0.6  # a round should cut the excess of R-hat over one to this share
 _LONG = 1000  # transitions, beyond which a round may take minutes
+_TRIES_IF_SHORT = 3  # further rounds for chains that lie apart. A long series gets one
 _FEWEST_SWEEPS_TO_GROW = 400  # a shorter chain's weights may still be those that it started with
 
 
@@ -73,9 +74,12 @@ def rounds(
     """
     spent, warmup = job.draws * job.settings.thin, job.settings.warmup
     r_hats: list[float] = []  # the worst of each round
+    is_long = job.problem.data.mask.sum() > _LONG
     for stage in itertools.count(1):
         stage_checkpoint = checkpoint and checkpoint.stage(stage)
         if components := _needed_components(job, run):
+            if is_long:  # then more components are the one thing that is tried before giving up
+                r_hats.append(kind(job.problem, job.settings, run).diagnostics.max_r_hat)
             job = job._replace(problem=job.problem.with_truncation(components))
             new = sample(
                 job, progress, checkpoint=stage_checkpoint, label=f"{components} components"
@@ -92,7 +96,7 @@ def rounds(
         ):
             return
         r_hats.append((verdict := result.diagnostics).max_r_hat)
-        if job.gives_up and _is_futile(r_hats, int(job.problem.data.mask.sum())):
+        if job.gives_up and _is_futile(r_hats, tries=1 if is_long else _TRIES_IF_SHORT):
             return
         label = f"round {stage + 1}, R-hat {verdict.max_r_hat:.2f}, ESS {verdict.min_ess:.0f}"
         more: dict[str, Any] = {"checkpoint": stage_checkpoint, "label": label}
@@ -143,13 +147,11 @@ def compile_ahead(jobs: Iterable[Job]) -> None:
         list(pool.map(build, jobs))
 
 
-def _is_futile(r_hats: list[float], transitions: int) -> bool:
-    """Whether the chains sit in different modes, and the last rounds brought them no nearer.
+def _is_futile(r_hats: list[float], tries: int) -> bool:
+    """Whether the chains sit in different modes, and `tries` rounds have brought them no nearer.
 
-    Chains that merely mix slowly halve their excess R-hat with each doubling. A short series gets
-    more chances, since its rounds are cheap.
+    Chains that merely mix slowly halve their excess R-hat with each doubling.
     """
-    tries = 1 if transitions > _LONG else 3
     if len(r_hats) <= tries or r_hats[-1] <= APART:
         return False
     return r_hats[-1] - 1 >= _LEAST_PROGRESS**tries * (r_hats[-1 - tries] - 1)
