@@ -6,6 +6,7 @@
 | `compiler` | XLA's options |
 | `fused` | Loops that compile as one CPU kernel |
 | `blocks` | Sums over rows, in pieces that fit the CPU's cache |
+| `reductions` | Sums and thin products that an accelerator can fuse |
 | `float32_gradients` | Quick approximate gradients for Hamiltonian steps |
-| `hardware` | Which device is in use, and the exchange of draws between hosts |
+| `hardware` | Which device is in use, its memory, and the exchange of draws between hosts |
 """

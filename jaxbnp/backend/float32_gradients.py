@@ -1,7 +1,8 @@
 """Pieces of the float32 gradients of a mixture's log-likelihood, which drive Hamiltonian steps.
 
-Such a gradient may be approximate, since the exact density decides acceptance. These are shaped for
-the CPU, where a product with a vector is several times quicker than a reduction or a thin matrix.
+Such a gradient may be approximate, since the exact density decides acceptance. On the CPU a product
+with a vector is several times quicker than a reduction or a thin matrix. An accelerator has to
+store the factors of a product, whereas it computes the terms of a reduction as it adds them up.
 """
 
 import functools
@@ -13,8 +14,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
-from jaxbnp.backend import switch
+from jaxbnp.backend import hardware, switch
 from jaxbnp.backend.blocks import on_leading, sum_blocks
+from jaxbnp.backend.reductions import softmaxes, sums, thin_product
 
 _Terms = Float[Array, "components rows"]
 _Features = Float[Array, "features rows"]
@@ -33,15 +35,20 @@ def as_float32(tree: PyTree) -> PyTree:
     return jax.tree.map(lambda a: jnp.asarray(a, "float32" if a.dtype.kind == "f" else None), tree)
 
 
-def shares(logits: _Terms, mask: _Mask) -> _Terms:
-    """The softmax over components, times the mask. A row with no logit above -600 gets zeros.
+def shares(mask: _Mask, *logits: _Terms) -> list[_Terms]:
+    """The softmax over components of each array, times the mask."""
+    if switch.tuned_for_cpu():
+        return [_quick_shares(each, mask) for each in logits]
+    return [each * mask[None] for each in softmaxes(*logits)]
+
+
+def _quick_shares(logits: _Terms, mask: _Mask) -> _Terms:
+    """`shares` on the CPU. A row with no logit above -600 gets zeros.
 
     Finding each row's largest logit would double the cost. A crude sum of eighth roots of the
     weights gives a shift that is near enough. It reads the bits of floats, and so counts on the
     compiler to round each step as it is written.
     """
-    if switch.PLAIN_JAX:
-        return jax.nn.softmax(logits, axis=0) * mask[None]
     ones = jnp.ones(len(logits), logits.dtype)
     roots = _whole_power(_clipped(logits / _ROOT, -_MOST_LOG) / math.log(2))
     level = jnp.log(ones @ roots / len(logits))
@@ -71,11 +78,14 @@ def _exp(logs: _Terms) -> _Terms:
     return _whole_power(whole) * (((a * rest + b) * rest + c) * rest + d)
 
 
-def project(terms: _Terms, features: _Features) -> Float[Array, "components features"]:
-    """`terms @ features.T`."""
-    if len(features) > _MOST_VECTORS:
-        return terms @ features.T
-    return jnp.stack([terms @ feature for feature in features], axis=1)
+def project(*pairs: tuple[_Terms, _Features]) -> list[Float[Array, "components features"]]:
+    """`terms @ features.T` for each pair. An accelerator makes one pass for them all."""
+    if max(len(features) for _, features in pairs) > _MOST_VECTORS:
+        return [terms @ features.T for terms, features in pairs]
+    if hardware.on_cpu():
+        return [jnp.stack([terms @ row for row in rows], axis=1) for terms, rows in pairs]
+    totals = iter(sums([terms * row[None] for terms, rows in pairs for row in rows], axis=1))
+    return [jnp.stack([next(totals) for _ in rows], axis=1) for _, rows in pairs]
 
 
 class Gated(NamedTuple):
@@ -91,7 +101,7 @@ class Gated(NamedTuple):
 
     def logits(self, of_gate: _Features, of_line: _Features) -> tuple[_Terms, _Terms, _Terms]:
         """The log gates, those plus the log densities of the response, and the residuals."""
-        gates, residuals = self.gate @ of_gate, self.line @ of_line
+        gates, residuals = thin_product(self.gate, of_gate), thin_product(self.line, of_line)
         return gates, gates + self.height - 0.5 * residuals**2, residuals
 
 
@@ -109,14 +119,15 @@ def gated_gradient(
     size = len(mixture.gate)
 
     def of_block(of_gate: _Features, of_line: _Features, mask: _Mask) -> Gated:
-        def sums(lead: int) -> Gated:
+        def of_leading(lead: int) -> Gated:
             gates, joint, residuals = mixture.first(lead).logits(of_gate, of_line)
-            after = shares(joint, mask)
-            by_gate = project(after - shares(gates, mask), of_gate)
-            totals = by_gate, -project(after * residuals, of_line), (after @ mask)[:, None]
+            before, after = shares(mask, gates, joint)
+            totals = project(
+                (after - before, of_gate), (-after * residuals, of_line), (after, mask[None])
+            )
             return Gated(*(jnp.pad(total, ((0, size - lead), (0, 0))) for total in totals))
 
-        return on_leading(sums, needed(of_gate, of_line, mask), leads, size)
+        return on_leading(of_leading, needed(of_gate, of_line, mask), leads, size)
 
     return sum_blocks(of_block, *rows)
 

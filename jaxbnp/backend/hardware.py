@@ -1,5 +1,6 @@
-"""Which device code is traced for, and the exchange of arrays between hosts."""
+"""Which device code is traced for, its memory, and the exchange of arrays between hosts."""
 
+import math
 from typing import Any
 
 import jax
@@ -16,6 +17,23 @@ def on_cpu() -> bool:
     accelerator wants wide batches. It follows `jax.default_device`, which the sampler sets."""
     device = chosen_device() or jax.default_backend()
     return getattr(device, "platform", device) == "cpu"
+
+
+def host() -> str | None:
+    """The name of the CPU's platform, or None if `JAX_PLATFORMS` leaves it out."""
+    platforms = jax.config.jax_platforms  # type: ignore[attr-defined]
+    return "cpu" if not platforms or "cpu" in platforms else None
+
+
+def memory(device: Any) -> float:
+    """The bytes that JAX may use on a device. The CPU states no limit."""
+    return (device.memory_stats() or {}).get("bytes_limit", math.inf)
+
+
+def bytes_needed(program: Any) -> int:
+    """The memory that a compiled program takes on each device, its arguments and results too."""
+    sizes = program.memory_analysis()
+    return sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
 
 
 def join_hosts(tree: PyTree) -> PyTree:

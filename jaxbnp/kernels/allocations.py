@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, Shaped
 
 from jaxbnp.backend.blocks import keep_blocks, sum_blocks, sum_by
+from jaxbnp.backend.reductions import column_sums
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Params
 from jaxbnp.numerics.variates import open_uniform
@@ -81,13 +82,9 @@ def gated_log_likelihood(
 
 
 def shifted_total(logs: _Terms) -> tuple[Float[Array, " rows"], Float[Array, " rows"]]:
-    """Each row's largest term, and the sum of exp(term - largest): the two parts of `logsumexp`.
-
-    The sum is a matrix product, because inside a `sum` the CPU takes one exponential at a time.
-    """
+    """Each row's largest term, and the sum of exp(term - largest): the two parts of `logsumexp`."""
     top = jax.lax.stop_gradient(logs.max(axis=0).clip(min=jnp.finfo(logs.dtype).min))
-    ones = jnp.ones(len(logs), logs.dtype)
-    return top, jnp.matmul(ones, jnp.exp(logs - top[None]), precision="highest")
+    return top, column_sums(jnp.exp(logs - top[None]))
 
 
 def by_row(

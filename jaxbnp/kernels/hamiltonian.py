@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
+from jaxbnp.backend import hardware
 from jaxbnp.backend.fused import fused_if_plain
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Block, Clock, Info, Params, State, updated
@@ -22,6 +24,7 @@ _Matrix = Float[Array, "coordinates coordinates"]
 _REFACTOR = 8  # sweeps between factorisations of a dense mass, which cost more than a sweep
 _MOST_DENSE = 100  # warm-up is too short to learn the correlations of more coordinates than this
 
+_UNROLLED = 2  # leapfrog steps in each turn of an accelerator's loop
 _DIVERGENT = 1000.0  # a path that gains more energy than this has diverged, as in Stan and BlackJAX
 
 
@@ -38,6 +41,14 @@ class Tuning(NamedTuple):
 
     step: PyTree
     mass: Float[Array, " coordinates"] | Dense  # the log of its diagonal, or all of it
+
+    def pooled(self) -> "Tuning":
+        """The mean mass of the chains along the first axis, and their typical step, on the host."""
+        if not isinstance(mass := self.mass, Dense):
+            return Tuning(self.step.pooled(), np.log(np.exp(mass).mean(axis=0)))
+        root: Any = np.linalg.cholesky((mass.root @ mass.root.mT).mean(axis=0))
+        inverse: Any = np.linalg.inv(root)
+        return Tuning(self.step.pooled(), Dense(mass.products.mean(axis=0), root, inverse))
 
 
 @dataclass(frozen=True)
@@ -160,13 +171,18 @@ def _move(
     momentum = metric.sample_momentum(momentum_key, start)
 
     def travel() -> tuple[Any, Any]:
-        """A first step of no length finds the gradient at the start, so that it compiles once."""
+        first = integrators.IntegratorState(start, momentum, guide(start), jnp.zeros_like(start))
+        if not hardware.on_cpu():  # where each turn of a loop launches kernels of its own
+            first = first._replace(logdensity_grad=gradient(start))
+            return first, jax.lax.fori_loop(
+                0, steps, lambda _, last: leapfrog(last, size), first, unroll=_UNROLLED
+            )
 
         def step(number: Array, ends: tuple[Any, Any]) -> tuple[Any, Any]:
+            """A first step of no length finds the gradient at the start, so it compiles once."""
             last = leapfrog(ends[1], jnp.where(number > 0, size, 0))
             return select(number > 0, ends[0], last), last
 
-        first = integrators.IntegratorState(start, momentum, guide(start), jnp.zeros_like(start))
         return jax.lax.fori_loop(0, steps + 1, step, (first, first))
 
     first, last = fused_if_plain(travel)

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax.scipy.special import logsumexp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
+from jaxbnp.backend.reductions import column_sums
 from jaxbnp.data.design import Data
 from jaxbnp.kernels.base import Kernel, Params, gibbs
 from jaxbnp.numerics.variates import gamma, log_gamma, open_uniform
@@ -50,8 +51,7 @@ def log_weights(log_leftover: _Sticks) -> Float[Array, " components"]:
     """
     size = log_leftover.shape[0]
     before = jnp.tri(size + 1, size, -1, dtype=log_leftover.dtype)
-    log_rest = jnp.matmul(before, log_leftover, precision="highest")
-    return log_rest + jnp.pad(log_share(log_leftover), (0, 1))
+    return column_sums(before.T, log_leftover) + jnp.pad(log_share(log_leftover), (0, 1))
 
 
 def from_log_weights(weights: Float[Array, " components"]) -> _Sticks:

@@ -18,6 +18,10 @@ class Averaging(NamedTuple):
     avg_error: Float[Array, "*shape"]
     mu: Float[Array, "*shape"]
 
+    def pooled(self) -> "Averaging":
+        """The consensus of the chains along the first axis, on the host."""
+        return Averaging(*(field.mean(axis=0) for field in self))
+
 
 def start_step(size: Float[ArrayLike, "*shape"]) -> Averaging:
     """The tuning state of one step size, or of an array of independent ones."""

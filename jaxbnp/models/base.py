@@ -84,6 +84,8 @@ class Model(abc.ABC):
     omits_outliers: ClassVar[bool] = False
     #: Whether its "auto" chains on a long series start from a warm-up on some of the rows.
     rehearses: ClassVar[bool] = False
+    #: Whether a large fit is quicker on an accelerator, and so goes to one unasked.
+    accelerates: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

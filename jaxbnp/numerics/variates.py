@@ -5,8 +5,10 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-# A try is accepted with probability above 0.95. The bound only ends the loop for a NaN shape.
-_MOST_TRIES = 40
+from jaxbnp.backend import hardware
+
+# A try is accepted with probability above 0.95, so this many all fail less than once in 10²⁰.
+_MOST_TRIES = 16
 
 
 def open_uniform(
@@ -25,19 +27,25 @@ def log_gamma(key: PRNGKeyArray, shape: Float[ArrayLike, "*shape"]) -> Float[Arr
     shape = jnp.asarray(shape) * 1.0
     d = shape + 2 / 3
 
-    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        tries, draws = carry
-        u = open_uniform(jax.random.fold_in(key, tries), (4, *d.shape), d.dtype)
+    def attempt(number: Array) -> Array:
+        """The draws of one try, with NaN for those that it rejects."""
+        u = open_uniform(jax.random.fold_in(key, number), (4, *d.shape), d.dtype)
         log_u = jnp.log(u)
         normal = jnp.sqrt(-2 * log_u[0]) * jnp.cos(2 * jnp.pi * u[1])
         log_cube = 3 * jnp.log1p(normal / jnp.sqrt(9 * d))
         accepted = log_u[2] < normal**2 / 2 + d * (log_cube - jnp.expm1(log_cube))
-        proposal = jnp.log(d) + log_cube + log_u[3] / shape
-        return tries + 1, jnp.where(jnp.isnan(draws) & accepted, proposal, draws)
+        return jnp.where(accepted, jnp.log(d) + log_cube + log_u[3] / shape, jnp.nan)
 
+    def fill(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        tries, draws = carry
+        return tries + 1, jnp.where(jnp.isnan(draws), attempt(tries), draws)
+
+    if not hardware.on_cpu():  # where a loop that looks at its values waits for the host
+        draws = jax.vmap(attempt)(jnp.arange(_MOST_TRIES, dtype=jnp.int32))
+        return jnp.take_along_axis(draws, jnp.isnan(draws).argmin(axis=0)[None], axis=0)[0]
     return jax.lax.while_loop(
         lambda carry: (carry[0] < _MOST_TRIES) & jnp.isnan(carry[1]).any(),
-        attempt,
+        fill,
         (jnp.int32(0), jnp.full_like(d, jnp.nan)),
     )[1]
 

@@ -81,7 +81,7 @@ def test_shares_are_a_softmax_far_beyond_the_range_of_a_float32():
     logits = np.random.default_rng(0).normal(0, 3, (5, 5)) + np.array([0, 500, -500, -700, 0])
     mask = np.float32([1, 1, 1, 1, 0])
     wanted = softmax(logits, axis=0) * [1, 1, 1, 0, 0]
-    np.testing.assert_allclose(jax.jit(shares)(np.float32(logits), mask), wanted, atol=1e-4)
+    np.testing.assert_allclose(*jax.jit(shares)(mask, np.float32(logits)), wanted, atol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,7 @@ TUNING = {
     "fused with gradient": (lambda a: fused.fused_with_gradient(loop)(a), "xla_cpu_small_call"),
     "blocks": (lambda a: blocks.sum_blocks(jnp.sum, a), "while"),
     "leads": (lambda a: blocks.on_leading(jnp.int32, a.argmax(), (2,), 9), "case"),
-    "bits of floats": (lambda a: shares(a, a[0]), "bitcast_convert"),
+    "bits of floats": (lambda a: shares(a[0], a), "bitcast_convert"),
 }
 
 
@@ -87,7 +87,7 @@ def test_the_switch_turns_off_each_piece_of_tuning(name, request):
 @pytest.mark.usefixtures("plain")
 def test_the_plain_shares_are_a_masked_softmax():
     logits, mask = np.random.default_rng(0).normal(0, 3, (4, 3)), np.array([1.0, 1.0, 0.0])
-    np.testing.assert_allclose(jax.jit(shares)(logits, mask), softmax(logits, 0) * mask, atol=1e-6)
+    np.testing.assert_allclose(*jax.jit(shares)(mask, logits), softmax(logits, 0) * mask, atol=1e-6)
 
 
 @pytest.mark.quick

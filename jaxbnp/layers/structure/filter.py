@@ -25,10 +25,11 @@ import jax.numpy as jnp
 from jax.nn import sigmoid
 from jaxtyping import Array, Float
 
+from jaxbnp.backend import hardware
 from jaxbnp.backend.fused import fused_with_gradient
 from jaxbnp.data.design import Data
 from jaxbnp.data.power import box_cox
-from jaxbnp.layers.structure import prior
+from jaxbnp.layers.structure import parallel, prior
 
 _Times = Float[Array, " times"]
 
@@ -160,6 +161,8 @@ def _run(data: Data, first: FilterParameters, target: _Times) -> _Times:
         return (now.level, now.slope, now.waves), error
 
     rows = target, *bases(data), 1.0 * data.constants["row_seen"]
+    if not hardware.on_cpu():
+        return parallel.errors(first, *rows)
     return jax.lax.scan(step, (first.level, first.slope, first.waves), rows)[1]
 
 
@@ -169,6 +172,8 @@ def _variances(first: FilterParameters, error: _Times) -> _Times:
     def step(variance: Array, error: Array) -> tuple[Array, Array]:
         return first.next_variance(variance, error), variance
 
+    if not hardware.on_cpu():
+        return parallel.variances(first, error)
     return jax.lax.scan(step, jnp.ones_like(first.noise), error)[1]
 
 

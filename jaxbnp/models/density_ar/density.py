@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxbnp.backend.reductions import thin_product
 from jaxbnp.kernels import sticks
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.density_ar.prior import Form
@@ -41,7 +42,7 @@ class Components(NamedTuple):
         return self.level - (self.slope * self.gate_mean).sum(axis=1)
 
     def means(self, x: Float[Array, "points inputs"]) -> Float[Array, "components points"]:
-        return self.intercept()[:, None] + self.slope @ x.T
+        return self.intercept()[:, None] + thin_product(self.slope, x.T)
 
 
 def components(form: Form, params: Params) -> Components:

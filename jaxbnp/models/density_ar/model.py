@@ -75,6 +75,7 @@ class DensityAR(WithNamedPriors, Selectable):
     mean: str = "linear"
 
     prior_type = DensityARPrior
+    accelerates = True
     needs_inputs = True
     rehearses = True
 

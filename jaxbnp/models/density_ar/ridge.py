@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from jaxbnp.backend.reductions import column_sums
 from jaxbnp.data.design import Data
 from jaxbnp.kernels import sticks
 from jaxbnp.kernels.allocations import counts
@@ -113,7 +114,7 @@ def _walk_powers(
 
     def log_density(log_power: Float[Array, ""]) -> Float[Array, ""]:
         power = jnp.exp(log_power)
-        totals = jnp.ones(form.components) @ jnp.exp(power * logits)
+        totals = column_sums(jnp.exp(power * logits))
         likelihood = power * of_allocations - jnp.log(totals) @ data.mask
         prior = _log_prior(form, params | at(log_power), occupied) + dimension * log_power
         return likelihood + prior

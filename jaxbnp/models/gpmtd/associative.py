@@ -4,12 +4,15 @@ They do several times the arithmetic of a loop, in a number of steps that grows 
 logarithm of its length.
 """
 
+import functools
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, PyTree
+
+from jaxbnp.numerics.scans import affine_states, doubling_scan, small_product
 
 _Matrices = Float[Array, "points states states"]
 
@@ -38,15 +41,17 @@ def covariances_before(
     def join(early: tuple, late: tuple) -> tuple:
         """The (A, C, J) of two adjacent runs of points, taken as one."""
         (a, c, j), (late_a, late_c, late_j) = early, late
-        correction = _inverse(jnp.eye(a.shape[-1], dtype=a.dtype)[None] + c @ late_j)
-        corrected_a = late_a @ correction
+        correction = _inverse(jnp.eye(a.shape[-1], dtype=a.dtype)[None] + product(c, late_j))
         return (
-            corrected_a @ a,
-            corrected_a @ c @ late_a.mT + late_c,
-            a.mT @ late_j @ correction @ a + j,
+            product(late_a, correction, a),
+            product(late_a, correction, c, late_a.mT) + late_c,
+            product(a.mT, late_j, correction, a) + j,
         )
 
-    after = jax.lax.associative_scan(join, elements)[1]
+    def product(*factors: _Matrices) -> _Matrices:
+        return functools.reduce(small_product, factors)
+
+    after = doubling_scan(join, elements)[1]
     return jnp.concatenate([jnp.zeros_like(after[:1]), after[:-1]])
 
 
@@ -63,12 +68,9 @@ def affine_scan(
     def step(carry: Array, point: PyTree) -> Array:
         return ravel_pytree(visit(unflatten(carry), point)[0])[0]
 
-    def join(early: tuple, late: tuple) -> tuple:
-        """Compose two affine maps, each a pair (matrix, offset), with `early` applied first."""
-        return late[0] @ early[0], (late[0] * early[1][:, None, :]).sum(-1) + late[1]
-
     maps = jax.vmap(lambda point: (jax.jacfwd(step)(origin, point), step(origin, point)))(points)
-    after = jax.lax.associative_scan(join, maps, reverse=reverse)[1]
+    order = slice(None, None, -1 if reverse else 1)
+    after = affine_states(maps[0][order], maps[1][order])[order]
     parts = [after[1:], origin[None]] if reverse else [origin[None], after[:-1]]
     outputs = jax.vmap(lambda carry, point: visit(unflatten(carry), point)[1])
     return outputs(jnp.concatenate(parts), points)

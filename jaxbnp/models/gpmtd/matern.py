@@ -179,7 +179,10 @@ def in_use(owner: _Owner, functions: int) -> Bool[Array, " functions"]:
 def update_some(
     update: Callable[[Array, Array], Array], rows: Array, chosen: Bool[Array, " functions"]
 ) -> Array:
-    """Replace each chosen row by `update(index, row)`, at no cost for the others."""
+    """Replace each chosen row by `update(index, row)`, on the CPU at no cost for the others."""
+    if not hardware.on_cpu():
+        updated = jax.vmap(update)(jnp.arange(len(rows)), rows)
+        return jnp.where(jnp.expand_dims(chosen, range(1, rows.ndim)), updated, rows)
 
     def step(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         rows, left = carry

@@ -40,7 +40,7 @@ def _units(params: Params, data: Data) -> _Units:
     design, shape = terms.design(params, data.x), data.constants["noise_shape"]
     shares, rows = params["shares"].clip(min=1), data.mask / len(params["shares"])
     noise = params["noise_floor"] + params["noise_scale"] / shape
-    products = project(design.T * rows[None], design.T)
+    [products] = project((design.T * rows[None], design.T))
     root = cholesky(params["coef_precision"] + products / noise)
     unit = invert_lower(root)
     log_excess = (shape + shares * rows.sum() / 2) ** -0.5

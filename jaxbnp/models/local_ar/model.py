@@ -54,6 +54,7 @@ class LocalAR(WithNamedPriors, Selectable, LinearComponents, CyclicComponents):
     harmonic: bool = False
 
     prior_type = LocalARPrior
+    accelerates = True
     needs_inputs = True
 
     def __post_init__(self) -> None:

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxbnp.backend.blocks import sum_blocks
 from jaxbnp.backend.float32_gradients import as_float32, project, shares
+from jaxbnp.backend.reductions import thin_product
 from jaxbnp.data.design import Data
 from jaxbnp.kernels import sticks
 from jaxbnp.kernels.allocations import by_row, shifted_total
@@ -84,10 +85,16 @@ def _row_gradients(
     `argument` maps the features to the link's argument, and `height` is each component's log
     density at its own mean. Its standardised residual is of_one + of_y · y + of_link · link.
     """
-    inner = argument @ features
+    inner = thin_product(argument, features)
     link, link_slope = jax.jvp(curve.link, (inner,), (jnp.ones_like(inner),))
     residuals = of_one[:, None] + of_y[:, None] * y[None] + of_link[:, None] * link
-    membership = shares(height[:, None] - 0.5 * residuals**2, mask)
+    [membership] = shares(mask, height[:, None] - 0.5 * residuals**2)
     pull = -membership * residuals
-    by_argument = of_link[:, None] * project(pull * link_slope, features)
-    return by_argument, membership @ mask, pull @ mask, pull @ y, (pull * link) @ mask
+    by_argument, *others = project(
+        (pull * link_slope, features),
+        (membership, mask[None]),
+        (pull, mask[None]),
+        (pull, y[None]),
+        (pull * link, mask[None]),
+    )
+    return of_link[:, None] * by_argument, *(total[:, 0] for total in others)

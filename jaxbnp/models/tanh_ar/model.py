@@ -66,6 +66,7 @@ class TanhAR(WithNamedPriors, Selectable):
 
     prior_type: ClassVar[type] = TanhARPrior
     needs_inputs = True
+    accelerates = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
