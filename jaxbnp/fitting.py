@@ -34,7 +34,7 @@ def fit(
     y: Any,
     *,
     exog: Any = None,
-    chains: int = 4,
+    chains: int | None = None,
     draws: int | None = None,
     warmup: int | None = None,
     thin: int | None = None,
@@ -57,8 +57,9 @@ def fit(
             with several columns gives a joint model: each column given the lags of all, and the
             present values of the columns before it.
         exog: Covariates, a row for each value of y. Row t must be known before y[t] is.
-        chains: Independent chains, from dispersed starts.
-        draws: Kept draws for each chain. None is 1,000, but over 1,000 chains share 32,000.
+        chains: Independent chains, from dispersed starts. None is 4, but 1,024 on an accelerator
+            unless `draws` is given. From 32 on, they share their warm-up.
+        draws: Kept draws for each chain. None is 1,000, but over 32 chains share 32,000.
         warmup: Sweeps that tune the kernels and are discarded. None is the model's default.
         thin: Sweeps for each kept draw. None starts from the model's default, and doubles it until
             the chains converge or the budget is spent.
@@ -75,7 +76,7 @@ def fit(
             gaps. Where the lags are latent too, they are always sampled.
         structure: A `Structure`, which takes a trend, seasons, a changing scale and linear effects
             out of the series. The model then describes what is left.
-        device: Where the chains run: "cpu", "gpu", or JAX devices. None is JAX's default.
+        device: Where the chains run: "cpu", "gpu", or JAX devices. None chooses by the work.
         checkpoint: A file that records progress. Repeat the call to resume a run that was killed.
 
     Returns:

@@ -49,7 +49,7 @@ RUNS += [
 @pytest.mark.parametrize(("page", "stand_ins"), RUNS)
 def test_examples_run(page, stand_ins, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("jaxbnp.inference.rounds.run_with_subsample_warmup", short_chains)
+    monkeypatch.setattr("jaxbnp.inference.rounds.run_with_shared_warmup", short_chains)
     monkeypatch.setattr("jaxbnp.inference.rounds._FEWEST_TO_CONTINUE", float("inf"))  # one round
     for own, stand_in in stand_ins.items():
         monkeypatch.setattr(jaxbnp, own, stand_in)

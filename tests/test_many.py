@@ -8,8 +8,9 @@ import pytest
 import jaxbnp
 from jaxbnp import InputError
 from jaxbnp.data.series import as_series
+from jaxbnp.inference.batches import sample_together
 from jaxbnp.inference.options import FitOptions
-from jaxbnp.inference.rounds import sample, sample_together
+from jaxbnp.inference.rounds import Round, sample
 from jaxbnp.inference.sampling import programs
 from tests.kernels.test_general import Line
 from tests.known import autoregression
@@ -79,7 +80,7 @@ def test_mistakes_are_named(series, options, cause):
 def test_series_that_run_together_get_their_own_draws(width):
     options, ys = FitOptions(**SHORT | {"chains": 2}), [autoregression(seed=i) for i in range(2)]
     jobs = [options.job(options.posed(Line(), as_series(y))) for y in ys]
-    for job, run in zip(jobs, sample_together(jobs, width), strict=True):
+    for job, run in zip(jobs, sample_together([*map(Round, jobs)], width), strict=True):
         for name, alone in sample(job).draws.items():
             np.testing.assert_allclose(run.draws[name], alone, rtol=1e-9)
 

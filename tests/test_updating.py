@@ -38,7 +38,7 @@ def test_twenty_single_updates_agree_with_a_fresh_fit(fit, shift):
 
 
 def test_the_weights_move_the_posterior_and_take_no_sweep(fit, monkeypatch):
-    monkeypatch.setattr("jaxbnp.inference.rounds.run_with_subsample_warmup", None)
+    monkeypatch.setattr("jaxbnp.inference.rounds.run_with_shared_warmup", None)
     new = [1.0, 2.0]
     updated = fit.update(new)
     assert "the last 2 by reweighting" in repr(updated)

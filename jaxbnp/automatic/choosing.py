@@ -92,7 +92,7 @@ def auto(
             counts.
         observation: `Counts()` or `Censored(...)`, for every candidate. Small whole numbers are
             taken as counts without it, so that all the scores compared are probabilities.
-        device: Where the chains run: "cpu", "gpu", or JAX devices. None is JAX's default.
+        device: Where the chains run: "cpu", "gpu", or JAX devices. None chooses by the work.
         executor: A `concurrent.futures` executor or a Dask client, to fit the candidates on.
 
     Returns:

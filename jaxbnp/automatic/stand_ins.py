@@ -140,9 +140,7 @@ def _stand_in(
         shared, response = nothing, (series.y[kept] - scaling.y_center) / scaling.y_scale
         bases = [np.column_stack([x, np.exp(-((x[:, None] - _BUMPS) ** 2))]) for x in u.T]
         line = np.hstack([one, *bases]) * spread(response)
-        expert_of = np.repeat(
-            np.arange(1 + len(bases)), [1] + [1 + len(_BUMPS)] * len(bases)
-        )
+        expert_of = np.repeat(np.arange(1 + len(bases)), [1] + [1 + len(_BUMPS)] * len(bases))
     elif not isinstance(model, TanhAR):  # one line, with errors that need not be normal
         line, common = one, u
     if structure:
@@ -153,9 +151,7 @@ def _stand_in(
     counts = _EXPERTS_IF_SHORT if len(y) <= SHORT else _EXPERTS
     uses = [np.ones((count, line.shape[1]), bool) for count in counts]
     if expert_of is not None:
-        uses = [
-            (expert_of == np.unique(expert_of)[:, None]) | (expert_of == 0)
-        ]
+        uses = [(expert_of == np.unique(expert_of)[:, None]) | (expert_of == 0)]
     return StandIn(shared, ridge, Rows(gate.T, line.T, common.T, scale.T, response), uses)
 
 

@@ -26,28 +26,32 @@ def device(
     use_cache()
     import pandas as pd
 
-    from jaxbnp.inference.sampling.chain_layout import ChainLayout
+    from jaxbnp.inference.placement import usual_chains
+    from jaxbnp.inference.sampling.chain_layout import find_devices
 
-    layout = ChainLayout.choose(4, device=name)
-    chains = (4 if layout.on_cpu else 1024) if chains is None else chains
+    devices = find_devices(name)
+    chains = usual_chains(devices) if chains is None else chains
     model, y = jaxbnp.DensityAR(), jaxbnp.datasets.faithful()["waiting"]
-    tested, repeated = (jaxbnp.fit(model, y, chains=chains, device=name) for _ in range(2))
-    reference = jaxbnp.fit(model, y, device="cpu", seed=1)
-    rows = {layout.devices[0].device_kind: _speed(tested), "cpu, for reference": _speed(reference)}
+    tested, repeated = (jaxbnp.fit(model, y, chains=chains, device=devices) for _ in range(2))
+    reference = jaxbnp.fit(model, y, chains=4, device="cpu", seed=1)
+    rows = {devices[0].device_kind: _speed(tested), "cpu, for reference": _speed(reference)}
     print(pd.DataFrame(rows).T.round(1).to_string(), end="\n\n")
-    on_device, on_cpu = (fit.summary().drop(_DEPENDS_ON_THE_RUN) for fit in (tested, reference))
-    errors = (on_device["mcse_mean"] ** 2 + on_cpu["mcse_mean"] ** 2) ** 0.5
     checks = {
         "The chains converge": tested.diagnostics.converged,
         "The same seed gives the same draws": tested.posterior.equals(repeated.posterior),
-        "The means agree with the CPU's": not (
-            (on_device["mean"] - on_cpu["mean"]).abs() > _MOST_ERRORS * errors
-        ).any(),
+        "The means agree with the CPU's": means_agree(tested, reference),
     }
     for claim, holds in checks.items():
         print(f"{claim}: {'yes' if holds else 'NO'}")
     if not all(checks.values()):
         raise InputError('This device failed a check. Fit with device="cpu" instead.')
+
+
+def means_agree(first: Any, second: Any) -> bool:
+    """Whether the summaries of two fits have the same means, within their Monte Carlo errors."""
+    one, other = (fit.summary().drop(_DEPENDS_ON_THE_RUN) for fit in (first, second))
+    errors = (one["mcse_mean"] ** 2 + other["mcse_mean"] ** 2) ** 0.5
+    return not ((one["mean"] - other["mean"]).abs() > _MOST_ERRORS * errors).any()
 
 
 def _speed(fit: Any) -> dict[str, float]:

@@ -98,7 +98,7 @@ def backtest(
     start: int | float = 0.75,
     refit_every: int | None = None,
     prob: float = 0.9,
-    chains: int = 4,
+    chains: int | None = None,
     draws: int = 250,
     warmup: int | None = None,
     thin: int | None = None,
@@ -127,7 +127,7 @@ def backtest(
         refit_every: Periods between updates of the fit, by default a tenth of the test stretch. In
             between, forecasts start from the latest values and use the latest fit.
         prob: The probability of the interval whose coverage is reported.
-        chains: The number of independent chains.
+        chains: The number of independent chains. None is 4.
         draws: Kept draws for each chain, as in `fit`.
         warmup: Sweeps that tune the kernels and are discarded, as in `fit`.
         thin: Sweeps for each kept draw, as in `fit`.
@@ -139,7 +139,7 @@ def backtest(
         observation: How y records the modelled values, such as `Counts()`, as in `fit`.
         missing: "drop" or "impute", as in `fit`.
         structure: A `Structure` for trend, seasons, holidays and effects, as in `fit`.
-        device: Where the chains run: "cpu", "gpu", or JAX devices. None is JAX's default.
+        device: Where the chains run: "cpu", "gpu", or JAX devices. None chooses by the work.
         executor: A `concurrent.futures` executor or a Dask client, to run the refits on.
 
     Returns:

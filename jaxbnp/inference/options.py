@@ -11,6 +11,7 @@ from jaxbnp.data.design import Data
 from jaxbnp.data.series import Series
 from jaxbnp.data.transforms import Transform, as_transform
 from jaxbnp.errors import InputError, check_count, check_seed
+from jaxbnp.inference.placement import FEW_CHAINS, choose_device, usual_chains
 from jaxbnp.inference.problem import Problem, check_model, pose
 from jaxbnp.inference.sampling.chain_layout import Devices, portable
 from jaxbnp.inference.sampling.programs import resolve
@@ -25,7 +26,7 @@ from jaxbnp.observations.base import ObservationModel, with_observation
 
 MOST_DRAWS = 1_000_000  # over all chains
 _MOST_CHAINS = 4096
-_SHARED_DRAWS = 32_000  # by default, over all chains that are too many to keep 1,000 each
+_DRAWS_EACH, _SHARED_DRAWS = 1000, 32_000  # the most by default: of one chain, and of them all
 _MOST_BYTES = 8e9
 _USUAL_DRAWS = 10_000  # up to here the memory is not worth a trace to measure
 _FULL_BUDGET = 10_000  # transitions
@@ -69,7 +70,7 @@ class Job(NamedTuple):
 
 @dataclass(frozen=True)
 class FitOptions:
-    chains: int = 4
+    chains: int | None = None
     draws: int | None = None
     warmup: int | None = None
     thin: int | None = None
@@ -105,11 +106,13 @@ class FitOptions:
         resolve(model, self.sampler)
         name = self.sampler if isinstance(self.sampler, str) else "auto"
         warmup, thin = model.schedule(name, rows := int(data.mask.sum()))
-        chains = check_count("chains", self.chains, 1, _MOST_CHAINS)
-        draws = _or(self.draws, 1000 if 1000 * chains <= MOST_DRAWS else _SHARED_DRAWS // chains)
-        draws = check_count("draws", draws, 1, MOST_DRAWS // chains)
+        chains = check_count("chains", _or(self.chains, FEW_CHAINS), 1, _MOST_CHAINS)
+        draws = check_count("draws", _or(self.draws, _usual_draws(chains)), 1, MOST_DRAWS // chains)
         warmup = check_count("warmup", _or(self.warmup, warmup), 0, _MOST_SWEEPS)
         thin = check_count("thin", _or(self.thin, thin), 1, _MOST_SWEEPS // draws)
+        device = choose_device(portable(self.device), problem, chains, warmup + draws * thin)
+        if self.chains is None and self.draws is None:
+            draws = _usual_draws(chains := usual_chains(device))
         if self.thin is not None and self.budget is not None:
             raise InputError("With thin given the length of the run is fixed. Leave budget out.")
         usual = draws * (usual_budget(thin, rows) if self.thin is None else thin)
@@ -123,8 +126,7 @@ class FitOptions:
             )
         settings = Settings(self.sampler, warmup, min(thin, budget // draws), check_seed(self.seed))
         check_predictable(bare(problem.model), problem.data)
-        device, gives_up = portable(self.device), self.budget is None
-        return Job(problem, settings, chains, draws, budget, device, gives_up)
+        return Job(problem, settings, chains, draws, budget, device, self.budget is None)
 
 
 def usual_budget(thin: int, transitions: int) -> int:
@@ -134,6 +136,10 @@ def usual_budget(thin: int, transitions: int) -> int:
     A very long series gets fewer, or a fit that cannot converge would run for days.
     """
     return min(max(40 * _FULL_BUDGET // transitions, 4), 40) * max(thin, 2)
+
+
+def _usual_draws(chains: int) -> int:
+    return min(_DRAWS_EACH, _SHARED_DRAWS // chains)
 
 
 def _or(given: int | None, usual: int) -> int:

@@ -1,10 +1,10 @@
 """Sampling in rounds, until the chains converge or the budget is spent."""
 
-import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from operator import attrgetter
-from typing import Any, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import jax
 import numpy as np
@@ -17,8 +17,9 @@ from jaxbnp.inference.sampling.chain_layout import ChainLayout, cores
 from jaxbnp.inference.sampling.checkpoint import Checkpoint
 from jaxbnp.inference.sampling.programs import compiled
 from jaxbnp.inference.sampling.runner import Run, Timing
-from jaxbnp.inference.sampling.subsample_warmup import run_with_subsample_warmup
+from jaxbnp.inference.sampling.shared_warmup import run_with_shared_warmup
 from jaxbnp.inference.saturation import larger_truncation
+from jaxbnp.kernels.base import State
 from jaxbnp.models.base import Draws
 
 _R_HAT_TO_RETUNE = 1.1  # chains that lie further apart than this are warmed up again
@@ -30,19 +31,19 @@ _TRIES_IF_SHORT = 3  # further rounds for chains that lie apart. A long series g
 _FEWEST_SWEEPS_TO_GROW = 400  # a shorter chain's weights may still be those that it started with
 
 
-class _Judged(Protocol):
+class _HasVerdict(Protocol):
     @property
     def diagnostics(self) -> Diagnostics: ...
 
 
-_F = TypeVar("_F", bound=_Judged)
-Kind = Callable[[Problem, Settings, Run], _F]  # the class of the fits
+Judged = TypeVar("Judged", bound=_HasVerdict)
+Kind = Callable[[Problem, Settings, Run], Judged]  # the class of the fits
 Enough = Callable[[Diagnostics], bool]
 converged: Enough = attrgetter("converged")
 
 
 def run_until_converged(
-    kind: Kind[_F],
+    kind: Kind[Judged],
     job: Job,
     progress: bool = False,
     *,
@@ -50,12 +51,12 @@ def run_until_converged(
     params: Draws | None = None,
     checkpoint: Checkpoint | None = None,
     enough: Enough = converged,
-) -> _F:
+) -> Judged:
     """Run rounds until the diagnostics are good `enough` or the budget ends, and give the last fit.
 
     `first` is a first round that has been run already. Otherwise one is run, from any `params`.
     """
-    first = _finite(first) if first else sample(job, progress, params=params, checkpoint=checkpoint)
+    first = finite(first) if first else sample(job, progress, params=params, checkpoint=checkpoint)
     for result in rounds(kind, job, first, progress, checkpoint):
         if enough(result.diagnostics):
             break
@@ -63,77 +64,107 @@ def run_until_converged(
 
 
 def rounds(
-    kind: Kind[_F], job: Job, run: Run, progress: bool = False, checkpoint: Checkpoint | None = None
-) -> Iterator[_F]:
-    """The fit of this run, and then fits of twice the work each, until the budget is spent.
+    kind: Kind[Judged],
+    job: Job,
+    run: Run,
+    progress: bool = False,
+    checkpoint: Checkpoint | None = None,
+) -> Iterator[Judged]:
+    """The fit of this run, and then the fit after each further round of its `Course`."""
+    course = Course(kind, job, run)
+    while True:
+        if not course.needed_components:
+            yield course.fit
+        if not (asked := course.next_round()):
+            return
+        more = {"state": asked.state, "params": asked.params, "label": asked.label}
+        stage = checkpoint and checkpoint.stage(course.stage)
+        course.add(asked, sample(asked.job, progress, checkpoint=stage, **more))
+
+
+class Round(NamedTuple):
+    """A run that a fit asks for. It carries on from a `state`, starts at `params`, or is new."""
+
+    job: Job
+    label: str = ""  # for the progress bar
+    state: State | None = None
+    params: Draws | None = None
+
+
+class Course(Generic[Judged]):
+    """The rounds of one fit, each twice the work of the last, until the budget is spent.
 
     A round thins the draws so far by two and carries the chains on, so no sweep is wasted and the
     memory stays the same. Chains that lie far apart or diverge are tuned again instead, where they
     stand, and under the default budget they stop once that brings them no nearer. A round that
     saturates a default truncation is run again with a larger one.
     """
-    spent, warmup = job.draws * job.settings.thin, job.settings.warmup
-    r_hats: list[float] = []  # the worst of each round
-    is_long = job.problem.data.mask.sum() > _LONG
-    for stage in itertools.count(1):
-        stage_checkpoint = checkpoint and checkpoint.stage(stage)
-        if components := _needed_components(job, run):
-            if is_long:  # then more components are the one thing that is tried before giving up
-                r_hats.append(kind(job.problem, job.settings, run).diagnostics.max_r_hat)
-            job = job._replace(problem=job.problem.with_truncation(components))
-            new = sample(
-                job, progress, checkpoint=stage_checkpoint, label=f"{components} components"
-            )
-            run = new._replace(timing=Timing(*np.add(run.timing, new.timing).tolist()))
-            spent += warmup + job.draws * job.settings.thin
-            continue
-        yield (result := kind(job.problem, settings := job.settings, run))
-        settings = settings._replace(thin=2 * settings.thin)
-        kept, sweeps_left = job.draws // 2, job.budget - spent
-        if (
-            job.chains * job.draws < _FEWEST_TO_CONTINUE
-            or sweeps_left < (job.draws - kept) * settings.thin
-        ):
-            return
-        r_hats.append((verdict := result.diagnostics).max_r_hat)
-        if job.gives_up and _is_futile(r_hats, tries=1 if is_long else _TRIES_IF_SHORT):
-            return
-        label = f"round {stage + 1}, R-hat {verdict.max_r_hat:.2f}, ESS {verdict.min_ess:.0f}"
-        more: dict[str, Any] = {"checkpoint": stage_checkpoint, "label": label}
+
+    def __init__(self, kind: Kind[Judged], job: Job, first: Run) -> None:
+        self._kind, self._job, self._run, self.stage = kind, job, first, 1
+        self._spent = job.draws * job.settings.thin  # sweeps a chain, after the first warm-up
+        self._r_hats: list[float] = []  # the worst of each round
+        self._is_long = job.problem.data.mask.sum() > _LONG
+
+    @cached_property
+    def fit(self) -> Judged:
+        """The fit of the draws so far."""
+        return self._kind(self._job.problem, self._job.settings, self._run)
+
+    @property
+    def needed_components(self) -> int | None:
+        """A larger truncation, if the run calls for one. A user's sweep is built for one size."""
+        long_enough = self._run.state.clock.iteration.min() >= _FEWEST_SWEEPS_TO_GROW
+        if not isinstance(self._job.settings.sampler, str) or not long_enough:
+            return None
+        return larger_truncation(self._job.problem.model, self._run.draws)
+
+    def next_round(self) -> Round | None:
+        """The round to make now, or None if the fit should end. Ask once for each."""
+        job, run = self._job, self._run
+        if components := self.needed_components:
+            if self._is_long:  # then more components are the one thing tried before giving up
+                self._r_hats.append(self.fit.diagnostics.max_r_hat)
+            larger = job._replace(problem=job.problem.with_truncation(components))
+            return Round(larger, f"{components} components")
+        settings = job.settings._replace(thin=2 * job.settings.thin)
+        new_draws, sweeps_left = job.draws - job.draws // 2, job.budget - self._spent
+        if job.chains * job.draws < _FEWEST_TO_CONTINUE or sweeps_left < new_draws * settings.thin:
+            return None
+        self._r_hats.append((verdict := self.fit.diagnostics).max_r_hat)
+        if job.gives_up and _is_futile(self._r_hats, 1 if self._is_long else _TRIES_IF_SHORT):
+            return None
+        label = f"round {self.stage + 1}, R-hat {verdict.max_r_hat:.2f}, ESS {verdict.min_ess:.0f}"
         diverges = too_divergent(run.stats) is not None
         # Only early on: later the draws thrown away would be most of the budget.
-        longer_warmup = max(2 * warmup, job.draws * settings.thin // 2)
-        early = sweeps_left >= 3 * (longer_warmup + job.draws * settings.thin)
+        warmup = max(2 * settings.warmup, job.draws * settings.thin // 2)
+        early = sweeps_left >= 3 * (warmup + job.draws * settings.thin)
         if early and (diverges or verdict.max_r_hat > _R_HAT_TO_RETUNE):
-            kept, more["params"] = 0, run.state.params
-            next_round = settings._replace(
-                warmup=longer_warmup, seed=(settings.seed + stage) % 2**63
-            )
-        elif diverges and len(verdict.reasons) == 1:  # which more of the same cannot cure
-            return
+            settings = settings._replace(warmup=warmup, seed=(settings.seed + self.stage) % 2**63)
+            return Round(job._replace(settings=settings), label, params=run.state.params)
+        if diverges and len(verdict.reasons) == 1:  # which more of the same cannot cure
+            return None
+        carried_on = job._replace(settings=settings._replace(warmup=0), draws=new_draws)
+        return Round(carried_on, label, state=run.state)
+
+    def add(self, made: Round, new: Run) -> None:
+        """Take the draws of the round that `next_round` asked for."""
+        job, (_, warmup, thin, _) = self._job, made.job.settings
+        if made.job.problem is job.problem:
+            self._run = _every_other(self._run, job.draws - made.job.draws).followed_by(new)
         else:
-            next_round, more["state"] = settings._replace(warmup=0), run.state
-        new = sample(job._replace(settings=next_round, draws=job.draws - kept), progress, **more)
-        spent += next_round.warmup + (job.draws - kept) * next_round.thin
-        job, run = job._replace(settings=settings), _every_other(run, kept).followed_by(new)
+            self._run = new._replace(timing=Timing(*np.add(self._run.timing, new.timing).tolist()))
+        self._job = job._replace(
+            problem=made.job.problem, settings=job.settings._replace(thin=thin)
+        )
+        self._spent += warmup + made.job.draws * thin
+        self.stage += 1
+        vars(self).pop("fit", None)
 
 
 def sample(job: Job, progress: bool = False, **more: Any) -> Run:
     """Run one round. `more` goes to `run_chains`."""
-    return _finite(_run(job, job.problem.sampled[1], progress=progress, **more))
-
-
-def sample_together(jobs: Sequence[Job], width: int | None) -> list[Run]:
-    """The first round of jobs that differ only in their series' values, in one run."""
-    run, chains = (
-        _run(jobs[0], [job.problem.sampled[1] for job in jobs], width=width),
-        jobs[0].chains,
-    )
-    timing = Timing(*(seconds / len(jobs) for seconds in run.timing))
-    return [
-        Run(*jax.tree.map(lambda a, i=i: a[i : i + chains].copy(), run[:3]), timing)  # type: ignore[call-arg]
-        for i in range(0, len(jobs) * chains, chains)
-    ]
+    return finite(run_job(job, job.problem.sampled[1], progress=progress, **more))
 
 
 def compile_ahead(jobs: Iterable[Job]) -> None:
@@ -157,22 +188,15 @@ def _is_futile(r_hats: list[float], tries: int) -> bool:
     return r_hats[-1] - 1 >= _LEAST_PROGRESS**tries * (r_hats[-1 - tries] - 1)
 
 
-def _needed_components(job: Job, run: Run) -> int | None:
-    """A larger truncation, if the run calls for one. A user's sweep is built for one size."""
-    long_enough = run.state.clock.iteration.min() >= _FEWEST_SWEEPS_TO_GROW
-    if not isinstance(job.settings.sampler, str) or not long_enough:
-        return None
-    return larger_truncation(job.problem.model, run.draws)
-
-
-def _run(job: Job, data: Any, **more: Any) -> Run:
+def run_job(job: Job, data: Any, **more: Any) -> Run:
+    """Run the job's chains on these data, or on each of a list of them."""
     sampler, (_, warmup, thin, seed) = job.settings.usable_sampler(), job.settings
     more |= {"chains": job.chains, "draws": job.draws, "warmup": warmup, "thin": thin}
     model = job.problem.sampled[0]
-    return run_with_subsample_warmup(model, sampler, data, seed=seed, device=job.device, **more)
+    return run_with_shared_warmup(model, sampler, data, seed=seed, device=job.device, **more)
 
 
-def _finite(run: Run) -> Run:
+def finite(run: Run) -> Run:
     """The run, once its log likelihood is checked to be finite at every draw."""
     if not np.isfinite(run.stats["log_likelihood"]).all():
         raise InputError(

@@ -3,7 +3,7 @@
 import functools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -15,10 +15,11 @@ from jaxbnp.data.panels import names_series, split_frame
 from jaxbnp.data.series import Series, as_series
 from jaxbnp.data.transforms import as_transform
 from jaxbnp.errors import InputError, check_count
+from jaxbnp.inference.batches import run_together
 from jaxbnp.inference.options import FitOptions, Job
+from jaxbnp.inference.placement import FEW_CHAINS, choose_device
 from jaxbnp.inference.problem import Problem, check_model
-from jaxbnp.inference.rounds import run_until_converged, sample_together
-from jaxbnp.inference.sampling.chain_layout import ChainLayout, Devices
+from jaxbnp.inference.sampling.chain_layout import ChainLayout, Devices, portable
 from jaxbnp.inference.sampling.executors import as_executor, submitted
 from jaxbnp.inference.sampling.progress import progress_bar
 from jaxbnp.kernels.base import Kernel
@@ -32,7 +33,7 @@ from jaxbnp.results.result import Result
 # The most chains in one run on a CPU. It runs one chain on each core, so a larger batch would only
 # make the progress bar move less often.
 _TOGETHER_ON_CPU = 16
-_TOGETHER = 1024  # the most chains in one run on an accelerator, which runs them all at once
+_TOGETHER = 4096  # the most chains in one run on an accelerator, which runs them all at once
 _MOST_PADDING = 1.5  # a series is padded to at most this multiple of its length to share a program
 
 _Named = dict[Hashable, Any]
@@ -51,7 +52,7 @@ def fit_many(
     series: Any,
     *,
     exog: Any = None,
-    chains: int = 4,
+    chains: int | None = None,
     draws: int | None = None,
     warmup: int | None = None,
     thin: int | None = None,
@@ -77,7 +78,7 @@ def fit_many(
             object indexed by names and times; or a mapping from names to series.
         exog: Covariates that all share; or those of each series, in a mapping from their names or
             indexed by names and times.
-        chains: The number of independent chains.
+        chains: The number of independent chains. None is 4.
         draws: Kept draws for each chain, as in `fit`.
         warmup: Sweeps that tune the kernels and are discarded, as in `fit`.
         thin: Sweeps for each kept draw, as in `fit`.
@@ -89,7 +90,7 @@ def fit_many(
         observation: How y records the modelled values, such as `Counts()`, as in `fit`.
         missing: "drop" or "impute", as in `fit`.
         structure: A `Structure` for trend, seasons, holidays and effects, as in `fit`.
-        device: Where the chains run: "cpu", "gpu", or JAX devices. None is JAX's default.
+        device: Where the chains run: "cpu", "gpu", or JAX devices. None chooses by the work.
         executor: A `concurrent.futures` executor or a Dask client, to run the fits on.
 
     Returns:
@@ -224,29 +225,33 @@ def _batches(
     Each comes with the chain width that like batches share on an accelerator, or None on a CPU.
     """
     lengths, groups = _shared_lengths(map(_length, problems.values())), defaultdict(list)
+    options = replace(options, chains=FEW_CHAINS) if options.chains is None else options
     for name, problem in problems.items():
         job = options.job(options.posed(model, problem.series, lengths[_length(problem)]))
         sampled, data = job.problem.sampled
         shapes = jax.tree.structure(data), *map(np.shape, jax.tree.leaves(data))
         groups[sampled, job.settings, shapes].append((name, job))
     for group in groups.values():
-        chains, layout = options.chains, ChainLayout.choose(options.chains, device=options.device)
-        size = max((_TOGETHER_ON_CPU if layout.on_cpu else _TOGETHER) // chains, 1)
-        width = ChainLayout.choose(min(size, len(group)) * chains, device=options.device).width
+        problem, (_, warmup, thin, _), chains, draws, *_ = group[0][1]
+        device = portable(options.device)
+        device = choose_device(device, problem, len(group) * chains, warmup + draws * thin)
+        on_cpu = ChainLayout.choose(chains, device=device).on_cpu
+        size = max((_TOGETHER_ON_CPU if on_cpu else _TOGETHER) // chains, 1)
+        width = ChainLayout.choose(min(size, len(group)) * chains, device=device).width
         for start in range(0, len(group), size):
-            yield dict(group[start : start + size]), None if layout.on_cpu else width
+            jobs = {name: job._replace(device=device) for name, job in group[start : start + size]}
+            yield jobs, None if on_cpu else width
 
 
 def _fit(jobs: dict[Hashable, Job], keep: _Keep, width: int | None) -> _Named:
-    """Sample the first round of a batch together, then further rounds where they are needed."""
-    outcomes, runs = _Named(), sample_together([*jobs.values()], width)
-    for (name, job), run in zip(jobs.items(), runs, strict=True):
-        try:
-            outcomes[name] = _Done(
-                keep(name, fit := run_until_converged(Fit, job, first=run)), Verdict.of(fit)
-            )
-        except InputError as error:
-            outcomes[name] = error.with_traceback(None)  # which would hold the whole batch
+    """Fit a batch of series together."""
+    outcomes = _Named(run_together(Fit, jobs, width))
+    for name, fit in outcomes.items():
+        if isinstance(fit, Fit):
+            try:
+                outcomes[name] = _Done(keep(name, fit), Verdict.of(fit))
+            except InputError as error:
+                outcomes[name] = error.with_traceback(None)  # which would hold the whole batch
     return outcomes
 
 

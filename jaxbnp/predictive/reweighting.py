@@ -14,6 +14,7 @@ from scipy.special import softmax
 
 from jaxbnp.data.series import Series
 from jaxbnp.inference.options import Job, Settings, usual_budget
+from jaxbnp.inference.placement import choose_device
 from jaxbnp.inference.problem import Problem, find_outliers, pose
 from jaxbnp.inference.sampling.chain_layout import Devices
 from jaxbnp.inference.sampling.runner import Run
@@ -121,6 +122,7 @@ def job_for(
     budget = draws * (max(thin, usual_budget(usual, count)) if rounds else thin)
     # Halved, or chance alone would raise it over many updates.
     thin = min(thin, max(thin // 2, usual)) if rounds else thin
+    device = choose_device(device, new, chains, settings.warmup + draws * thin)
     return Job(new, settings._replace(thin=thin), chains, draws, budget, device)
 
 

@@ -14,6 +14,7 @@ from jaxbnp.diagnostics.prior import prior_run
 from jaxbnp.errors import InputError, check_count
 from jaxbnp.inference.convergence.verdict import Diagnostics
 from jaxbnp.inference.options import EXTERNAL, MOST_DRAWS, Job, Settings
+from jaxbnp.inference.placement import choose_device
 from jaxbnp.inference.problem import Problem
 from jaxbnp.inference.rounds import Enough, run_until_converged
 from jaxbnp.inference.sampling.chain_layout import Devices
@@ -133,10 +134,11 @@ class Fit(Result):
         remarks = f" ({self._fitted.left_out} left out for gaps)" if self._fitted.left_out else ""
         if reweighted := len(self._series.values) - len(self._problem.series.values):
             remarks += f", the last {reweighted} by reweighting"
+        device = f" on the {self._run.device}" if self._run.device else ""
         return (
             f"Fit of {self.model!r}{with_structure}\n"
             f"to {self._fitted.count} transitions of {self._series.name}{remarks}, "
-            f"{chains} chain(s) of {draws} draws.\n{self.diagnostics}"
+            f"{chains} chain(s) of {draws} draws{device}.\n{self.diagnostics}"
         )
 
     def _diagnose(self) -> Diagnostics:
@@ -196,6 +198,7 @@ class Fit(Result):
         draws = check_count("draws", draws, 1, MOST_DRAWS // chains - kept)
         sampler, (_, warmup, thin, seed) = self._settings.usable_sampler(), self._settings
         old, (model, data) = self._run, self._problem.sampled
+        device = choose_device(device, self._problem, chains, draws * thin)
         # A file may hold the tuning of another release's sweep. The chains then warm up again.
         retune = isinstance(sampler, str) and not can_resume(
             model, sampler, data, old.state, device

@@ -43,6 +43,7 @@ def encode(problem: Problem, settings: Settings, run: Run) -> tuple[dict[str, An
         "transform": dataclasses.asdict(problem.transform),
         "settings": settings._replace(sampler=sampler)._asdict(),
         "timing": run.timing._asdict(),
+        "device": run.device,
         "slips": problem.outliers,
         "tuning_edition": _TUNING_EDITION,
         "default_truncation": has_default_truncation(problem.model),
@@ -93,10 +94,11 @@ def decode(
     if layer := rebuilt(model, transform, header, observation):
         model = layer.innermost
         layers = Layered(layer, Data(**part("latent_data"), constants=part("latent_constants")))
+    timing, device = Timing(**header["timing"]), header.get("device", "")
     return (
         Problem(varied(model, transform), series, transform, scaling, data, layers, outliers),
         settings._replace(sampler=sampler or settings.sampler),
-        Run(part("draws"), part("stats"), state, Timing(**header["timing"])),
+        Run(part("draws"), part("stats"), state, timing, device),
     )
 
 

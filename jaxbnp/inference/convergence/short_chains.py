@@ -13,8 +13,10 @@ from scipy.special import chdtri
 from jaxbnp.inference.convergence.long_chains import normal_scores
 from jaxbnp.inference.sampling.starts import STARTS
 
-_SHORT = 100  # a chain with fewer draws is too short to estimate its autocorrelations
+_SHORT = 1000  # with fewer draws, chance alone may lift the usual R-hat over its limit
 _BEYOND_CHANCE = 3.5  # standard errors, beyond which a correlation or a drift is taken as real
+# The variance of the superchains' means exceeds this multiple of its due one time in a thousand.
+_CHANCE_RATIO = chdtri(STARTS - 1, 1e-3) / (STARTS - 1)
 
 _Draws = Float[np.ndarray, "chain draw"]
 
@@ -32,7 +34,7 @@ def mixing(values: _Draws) -> tuple[float, ...]:
     """
     scores, folded = normal_scores(values), normal_scores(abs(values - np.median(values)))
     tail = min(_ess(values <= quantile) for quantile in np.quantile(values, [0.05, 0.95]))
-    error = values.mean(axis=1).std(ddof=1) / np.sqrt(len(values))
+    error = np.sqrt(_variance_of_mean(values))
     r_hats = [
         measure(normalised)
         for measure in (r_hat, _frozen_or_drifting_r_hat)
@@ -46,7 +48,7 @@ def chance_r_hat(ess: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " rows"]:
 
     It is above one because each superchain's mean has a Monte Carlo error.
     """
-    return np.sqrt(1 + chdtri(STARTS - 1, 1e-3) / (STARTS - 1) * STARTS / ess.clip(min=1))
+    return np.sqrt(1 + _CHANCE_RATIO * STARTS / ess)
 
 
 def r_hat(values: _Draws) -> float:
@@ -78,6 +80,14 @@ def _frozen_or_drifting_r_hat(values: _Draws) -> float:
 
 
 def _ess(values: _Draws) -> float:
-    """The effective sample size, from the variance of the independent chains' means."""
-    between = values.mean(axis=1).var(ddof=1)
-    return min(len(values) * values.var() / between, values.size) if between else values.size
+    variance = _variance_of_mean(values)
+    return min(values.var() / variance, values.size) if variance else values.size
+
+
+def _variance_of_mean(values: _Draws) -> float:
+    """From the spread of the chains' means, or from that of the superchains' if it is larger beyond
+    chance. Chains that shared a warm-up are independent only once they have parted."""
+    means = values.mean(axis=1)
+    by_start = means[: len(means) // STARTS * STARTS].reshape(-1, STARTS).mean(axis=0)
+    of_chains, of_superchains = (each.var(ddof=1) / len(each) for each in (means, by_start))
+    return of_superchains if of_superchains > _CHANCE_RATIO * of_chains else of_chains

@@ -80,7 +80,7 @@ def diagnose(
     r_hat, bulk, tail = (summary[name] for name in ("r_hat", "ess_bulk", "ess_tail"))
     limit, reasons = pd.Series(MOST_R_HAT, summary.index), []
     if short_chains.applies(chains, draws):
-        limit = limit.clip(lower=short_chains.chance_r_hat(bulk.to_numpy()))
+        limit = limit.clip(lower=short_chains.chance_r_hat(bulk.clip(LEAST_ESS).to_numpy()))
     if len(high := r_hat[r_hat >= limit]):
         worst = high.idxmax()
         reasons.append(f"R-hat is {high[worst]:.3f} for {worst}, above {limit[worst]:.3g}.")

@@ -1,5 +1,6 @@
 """Which chains run where: over hosts, their devices, and the CPU's cores."""
 
+import math
 import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -13,6 +14,8 @@ from jaxbnp.errors import InputError
 
 # A platform's name such as "gpu", one of JAX's devices or several. None is JAX's default.
 Devices = Any
+
+_USABLE_MEMORY = 0.8  # of a device's. The rest holds the states of groups that wait their turn
 
 
 class _Numbered(NamedTuple):
@@ -38,8 +41,7 @@ class ChainLayout(NamedTuple):
         """Spread the chains over this host's devices.
 
         An accelerator takes all its chains under one `vmap`. On the CPU that is slower than a
-        thread
-        for each core, so there the width is one.
+        thread for each core, so there the width is one.
         """
         per_host = _share(chains, jax.process_count())
         devices = find_devices(device)[:per_host]
@@ -58,8 +60,20 @@ class ChainLayout(NamedTuple):
 
     @property
     def threads(self) -> int:
-        """How many groups run at the same time."""
-        return max(1, cores() // len(self.devices))
+        """How many groups run at the same time. One fills an accelerator."""
+        return max(1, cores() // len(self.devices)) if self.on_cpu else 1
+
+    def narrowed_for(self, program: Any) -> "ChainLayout | None":
+        """A layout with smaller groups, if the devices' memory cannot hold this one's program."""
+        room = _USABLE_MEMORY * hardware.memory(self.devices[0])
+        if room == math.inf or (needed := hardware.bytes_needed(program)) <= room:
+            return None
+        if self.width == 1:
+            raise InputError(
+                f"One chain needs {needed / 1e9:.2g} GB, and the device has room for "
+                f'{room / 1e9:.2g}. Fit with device="cpu", or with fewer values or components.'
+            )
+        return self._replace(width=_share(self.width, math.ceil(needed / room)))
 
     def rows(self, tree: PyTree, group: Int[np.ndarray, " group"]) -> PyTree:
         """A group's part of arrays that have every chain in front."""

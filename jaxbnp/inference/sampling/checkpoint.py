@@ -26,12 +26,12 @@ from jaxbnp.models.base import Draws
 
 Chunk = tuple[Draws, Draws]  # the draws, and the kernels' statistics
 
-_FORMAT = 2  # the version of the file's layout. A file of another version is refused
+_FORMAT = 3  # the version of the file's layout. A file of another version is refused
 _PIECE = 2**26  # bytes in a row; SQLite refuses more than 1 GB
 _SCHEMA = (
     "CREATE TABLE jaxbnp_run (about TEXT)",
     # `kind` is state, draws or stats. Their arrays are cut into pieces, numbered from 0.
-    "CREATE TABLE jaxbnp_arrays (stage INT, chain INT, kind TEXT, number INT, piece BLOB)",
+    "CREATE TABLE jaxbnp_arrays (stage TEXT, chain INT, kind TEXT, number INT, piece BLOB)",
     "CREATE INDEX jaxbnp_lookup ON jaxbnp_arrays (stage, chain, kind)",
 )
 _ROWS_OF_CHAIN = "FROM jaxbnp_arrays WHERE stage = ? AND chain = ? AND kind = ?"
@@ -45,7 +45,7 @@ class Checkpoint:
     """
 
     def __init__(self, path: str | os.PathLike[str], about: dict[str, Any]) -> None:
-        self._path, self._stage = _file_of_this_host(check_path("checkpoint", path)), 0
+        self._path, self._stage = _file_of_this_host(check_path("checkpoint", path)), ""
         self._turn = threading.Lock()
         self._claim = filelock.FileLock(f"{self._path}.lock", timeout=0, thread_local=False)
         text = json.dumps(about | {"format": _FORMAT})
@@ -80,10 +80,10 @@ class Checkpoint:
     def __exit__(self, *_: object) -> None:
         self._claim.release()
 
-    def stage(self, number: int) -> Self:
-        """A view of the same file for a further call of `run_chains`. The first is stage 0."""
+    def stage(self, name: int | str) -> Self:
+        """A view of the same file for a further call of `run_chains`. Stages may nest."""
         other = copy.copy(self)
-        other._stage = int(number)
+        other._stage = f"{self._stage}/{name}"
         return other
 
     def read(self, chain: int) -> tuple[list[np.ndarray], list[Chunk]] | None:

@@ -41,13 +41,19 @@ class Run(NamedTuple):
     """The result of `run_chains`, as NumPy arrays whose first axis is the chain.
 
     `stats` holds the kernels' info and each draw's log densities. `state` is where the chains
-    ended.
+    ended, and `device` is the kind on which they ran, if that is known.
     """
 
     draws: Draws
     stats: Draws
     state: State
     timing: Timing
+    device: str = ""
+
+    def after_warming_up(self, earlier: Timing) -> "Run":
+        """This run, with the time of an earlier one that served as its warm-up."""
+        seconds = np.add(self.timing, (earlier.compile, earlier.warmup + earlier.sampling, 0.0))
+        return self._replace(timing=Timing(*seconds.tolist()))
 
     def followed_by(self, later: "Run") -> "Run":
         """This run and a later run of the same chains, as one."""
@@ -55,7 +61,7 @@ class Run(NamedTuple):
         parts = [(run.draws, {name: run.stats[name] for name in shared}) for run in (self, later)]
         timing = Timing(*np.add(self.timing, later.timing).tolist())
         draws, stats = _join(parts, axis=1)
-        return Run(draws, stats, later.state, timing)
+        return Run(draws, stats, later.state, timing, later.device)
 
 
 def run_chains(
@@ -84,16 +90,20 @@ def run_chains(
     """
     series = data if isinstance(data, list) else [data]
     layout, stop = ChainLayout.choose(chains * len(series), width, device), threading.Event()
-    groups, saving, lock = layout.groups, 0.0, threading.Lock()
-    stacked = len(series) > 1 and len(groups[0]) > 1
-    total = np.size(groups) * (warmup + draws * thin)
+    saving, lock, sweeps_each = 0.0, threading.Lock(), warmup + draws * thin
     with (
         checkpoint or contextlib.nullcontext(),
-        progress_bar(total, progress, "compiling", " sweeps") as bar,
+        progress_bar(layout.chains * sweeps_each, progress, "compiling", " sweeps") as bar,
     ):
         began = time.perf_counter()
+        # A given width may be for other batches too, which then share the program.
+        stacked = (len(series) > 1 or width is not None) and len(layout.groups[0]) > 1
         programs = compiled(model, sampler, series[0], layout, stacked)
-        ready = time.perf_counter()
+        while narrower := layout.narrowed_for(programs.advance):
+            layout, stacked = narrower, stacked and len(narrower.groups[0]) > 1
+            programs = compiled(model, sampler, series[0], layout, stacked)
+        groups, ready = layout.groups, time.perf_counter()
+        bar.total = np.size(groups) * sweeps_each
 
         def inputs(group: np.ndarray) -> tuple[np.ndarray, tuple]:
             """The chains' numbers within their series, and their data on the device."""
@@ -172,9 +182,8 @@ def run_chains(
         bar.set_description("sampling")
         results = _in_threads(layout.threads, stop, sample, groups, *zip(*warmed, strict=True))
         last, (kept, stats) = layout.gather(_join(results, axis=0))
-    return Run(
-        kept, stats, last, Timing(ready - began, middle - ready, time.perf_counter() - middle)
-    )
+    timing = Timing(ready - began, middle - ready, time.perf_counter() - middle)
+    return Run(kept, stats, last, timing, layout.devices[0].device_kind)
 
 
 def can_resume(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxbnp.data.design import Data, pad
-from jaxbnp.inference.sampling.runner import Run, Timing, run_chains
+from jaxbnp.inference.sampling.runner import Run, run_chains
 from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
 
@@ -35,10 +35,7 @@ def run_with_subsample_warmup(
     subsample_rows, ends = len(subsamples[0].y), first.state.params
     # A parameter with an entry for each row does not carry over to the whole series.
     options["params"] = {name: a for name, a in ends.items() if subsample_rows not in a.shape[1:]}
-    run = run_chains(model, sampler, data, **options)
-    compiling, warming, sampling = first.timing
-    timing = np.add(run.timing, (compiling, warming + sampling, 0.0)).tolist()
-    return run._replace(timing=Timing(*timing))
+    return run_chains(model, sampler, data, **options).after_warming_up(first.timing)
 
 
 def _some_rows(data: Data, count: int, seed: int) -> Data:
