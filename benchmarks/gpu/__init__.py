@@ -1,0 +1,1 @@
+"""What a GPU would do with our sweeps (`compiled`), and what one does (`measured`)."""
