@@ -62,6 +62,7 @@ from .results.impulse import ImpulseResponse as ImpulseResponse
 from .results.joint import JointFit as JointFit
 from .results.outcome import Outcome as Outcome
 from .results.prior import PriorPredictive as PriorPredictive, prior_predictive as prior_predictive
+from .results.regimes import Regimes as Regimes
 from .results.stack import Stack as Stack
 from .results.stationary import Stationary as Stationary
 from .results.transition import Transition as Transition

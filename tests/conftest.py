@@ -21,7 +21,7 @@ settings.load_profile("seeded")
 # to one worker: DensityAR() on 320 padded rows, LocalAR() and TanhAR() on 192, the lynx's
 # harmonic LocalAR, and a structure on 64. A file that uses `faithful_fit` joins the first.
 SHARING = {
-    "DensityAR": r"test_(fitting|blend|export|storage)\.py|awkward.*DensityAR"
+    "DensityAR": r"test_(fitting|blend|export|storage|regimes)\.py|awkward.*DensityAR"
     r"|examples_run\[(README|docs/(decisions|evaluation|figures|results|updates))",
     "LocalAR": r"test_local\.py|awkward.*LocalAR|examples_run.*local-ar",
     "LinearAR": r"structure/test_(wild_)?fits|examples_run.*docs/structure",

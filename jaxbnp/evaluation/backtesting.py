@@ -68,6 +68,32 @@ class Backtest:
                 }
         return pd.DataFrame.from_dict(rows, "index").rename_axis("horizon")
 
+    def breaches(self, q: float = 0.05) -> pd.DataFrame:
+        """Count how often a quantile of the forecasts was breached, and test that rate.
+
+        The test is the exact form of Kupiec's (1995). Forecasts h steps ahead overlap, so it takes
+        every h-th of them, in each of the h ways, with Bonferroni's correction.
+
+        Args:
+            q: The quantile. Up to 0.5 a breach is a value below it, and otherwise one above it.
+
+        Returns:
+            A row for each horizon: the number of `forecasts` and of `breaches`, their `rate`, the
+            `expected` rate, and the `p_value` of the difference.
+        """
+        from scipy.stats import binomtest
+
+        q, rows = check_probability("q", q), {}
+        expected = min(q, 1 - q)
+        for horizon, pit in self.table.groupby("horizon")["pit"]:
+            breached = (pit < q if q <= 0.5 else pit > q).to_numpy()
+            apart = [breached[first::horizon] for first in range(min(horizon, len(breached)))]
+            least = min(binomtest(each.sum(), len(each), expected).pvalue for each in apart)
+            counts = len(breached), breached.sum(), breached.mean()
+            rows[horizon] = *counts, expected, min(len(apart) * least, 1.0)
+        columns = ["forecasts", "breaches", "rate", "expected", "p_value"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("horizon")
+
     def check(self, horizon: int = 1) -> Check:
         """Test the calibration of the forecasts at one horizon.
 

@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from jaxbnp.data.design import Data, Transitions
 from jaxbnp.data.scaling import Scaling, noise_floor, robust_scaling
 from jaxbnp.errors import InputError, check_choice, check_count
+from jaxbnp.kernels.allocations import counts
 from jaxbnp.kernels.base import Block, Params, Sweep
 from jaxbnp.numerics.mixture import Mixture
 from jaxbnp.priors import Prior, Sites
@@ -316,9 +317,14 @@ class Model(abc.ABC):
             data: The transitions, in working units.
 
         Returns:
-            The arrays to keep, by name.
+            The arrays to keep, by name. By default they are all but the `allocation`. A model with
+            the sticks `log_leftover` also keeps `n_components`, the number that hold some row.
         """
-        return {name: value for name, value in params.items() if name != "allocation"}
+        kept = {name: value for name, value in params.items() if name != "allocation"}
+        if {"allocation", "log_leftover"} <= params.keys():
+            sizes = counts(params["allocation"], data, len(params["log_leftover"]) + 1)
+            kept["n_components"] = (sizes > 0).sum()
+        return kept
 
     def describe(self, draws: Draws, scaling: Scaling) -> dict[str, Variable]:
         """Report the posterior for the summary and ArviZ, in NumPy.
@@ -328,9 +334,15 @@ class Model(abc.ABC):
             scaling: The working units.
 
         Returns:
-            The quantities that users see, by name and in the units of the series.
+            The quantities that users see, by name and in the units of the series. By default they
+            are the draws as they are, with any `concentration` and `n_components` of sticks
+            monitored.
         """
-        return {name: Variable.plain(name, values) for name, values in draws.items()}
+        monitored = ("concentration", "n_components") * ("log_leftover" in draws)
+        return {
+            name: Variable.plain(name, values)._replace(monitored=name in monitored)
+            for name, values in draws.items()
+        }
 
     def offer(self, kind: type) -> Any:
         """Ask for further results.

@@ -16,7 +16,8 @@ from jaxbnp.models.base import Draws
 class LagComponents(abc.ABC):
     """A model whose `mixture` has an intercept and then one component for each lag and covariate.
 
-    Its fits have `lag_weights`, `lag_function` and `allocations`, and their figures.
+    Each may be a run of normals, all equally long. Its fits have `lag_weights`, `lag_function` and
+    `allocations`, and their figures.
     """
 
     @abc.abstractmethod

@@ -7,12 +7,14 @@ from jaxbnp.plots.calibration import autocorrelation, pit_histogram, residuals
 from jaxbnp.plots.dynamics import implied
 from jaxbnp.plots.effects import cycle, effect, holidays
 from jaxbnp.plots.lags import allocations, inclusion, lag_function, lag_weights
+from jaxbnp.plots.regimes import component_counts, regimes_on_lags, regimes_through_time
 from jaxbnp.plots.timelines import components, densities_through_time, fan, series, simulations
 from jaxbnp.plots.transitions import densities, heat_map, mean_band, surface
 
 __all__ = [
     "allocations",
     "autocorrelation",
+    "component_counts",
     "components",
     "cycle",
     "densities",
@@ -27,6 +29,8 @@ __all__ = [
     "lag_weights",
     "mean_band",
     "pit_histogram",
+    "regimes_on_lags",
+    "regimes_through_time",
     "residuals",
     "series",
     "simulations",

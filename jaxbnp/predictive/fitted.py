@@ -125,6 +125,13 @@ class Posterior:
         return pd.DataFrame(table, series.index[rows], SCORES, dtype=float)
 
     @cached_property
+    def volatility(self) -> pd.Series:
+        """The standard deviation of each fitted row's one-step prediction."""
+        history, rows = self.reviewed.history(), watched(self.rows, "evaluating")
+        deviations = [history.distribution(row).std() for row in rows]
+        return pd.Series(deviations, self.series.index[self.rows], float, "std")
+
+    @cached_property
     def left_out_scores(self) -> pd.DataFrame:
         """Leave-one-out `log_score`, `mean` and `pareto_k`, indexed by position in the series."""
         self.require_independent_terms()

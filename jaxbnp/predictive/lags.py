@@ -100,7 +100,7 @@ def lag_function(
     draws = jax.device_put(fit.draws)
     means = np.stack(
         [
-            np.asarray(_mixtures(fit.model, draws, inputs).means)[..., component].ravel()
+            np.asarray(_means(len(_labels(fit)), fit.model, draws, inputs))[..., component].ravel()
             for inputs in scaling.inputs(points)
         ],
         axis=1,
@@ -122,7 +122,7 @@ def allocations(fit: SinglePosterior) -> xr.DataArray:
     rows = zip(data.x[data.mask], data.y[data.mask], strict=True)
     probabilities = np.stack(
         [
-            np.asarray(_allocation_probabilities(fit.model, draws, inputs, value))
+            np.asarray(_allocation_probabilities(len(labels), fit.model, draws, inputs, value))
             for inputs, value in rows
         ]
     )
@@ -135,7 +135,10 @@ def allocations(fit: SinglePosterior) -> xr.DataArray:
 def _lag_components(fit: SinglePosterior) -> LagComponents:
     """The model's view of its components by lag, or InputError if it has no such components."""
     if (offered := fit.model.offer(LagComponents)) is None:
-        raise InputError("This fit has no component for each lag. Fit a GPMTD.")
+        raise InputError(
+            "This fit has no component for each lag. Fit a GPMTD, or call regimes() for the "
+            "components of another mixture."
+        )
     return offered
 
 
@@ -167,16 +170,25 @@ def _summarise(
     )
 
 
-@bounded_jit(static=0, nests=True)
-def _mixtures(model: Model, draws: Params, inputs: Float[Array, " inputs"]) -> Mixture:
-    """Each draw's transition at one point in working units, as (chain, draw, 1, components)."""
-    return jax.vmap(jax.vmap(lambda params: model.mixture(params, inputs[None])))(draws)
+def _by_lag(lags: int, model: Model, draws: Params, inputs: Float[Array, " inputs"]) -> Mixture:
+    """Each draw's transition at one point in working units, as (chain, draw, lags, normals)."""
+    mixtures = jax.vmap(jax.vmap(lambda params: model.mixture(params, inputs[None])))(draws)
+    return jax.tree.map(lambda field: field.reshape(*field.shape[:2], lags, -1), mixtures)
 
 
-@bounded_jit(static=0)
+@bounded_jit(static=1)
+def _means(
+    lags: int, model: Model, draws: Params, inputs: Float[Array, " inputs"]
+) -> Float[Array, "chain draw lags"]:
+    """The mean of each lag's component."""
+    log_weights, means, _ = _by_lag(lags, model, draws, inputs)
+    return (jax.nn.softmax(log_weights.clip(min=-1e300)) * means).sum(axis=-1)
+
+
+@bounded_jit(static=1)
 def _allocation_probabilities(
-    model: Model, draws: Params, inputs: Float[Array, " inputs"], value: Float[Array, ""]
-) -> Float[Array, " components"]:
-    """The posterior probability that a value with these inputs came from each component."""
-    joint = _mixtures(model, draws, inputs).joint_logpdf(value[None, None, None])
-    return jax.nn.softmax(joint).mean(axis=(0, 1, 2))
+    lags: int, model: Model, draws: Params, inputs: Float[Array, " inputs"], value: Float[Array, ""]
+) -> Float[Array, " lags"]:
+    """The posterior probability that a value with these inputs came from each lag's component."""
+    joint = _by_lag(lags, model, draws, inputs).logpdf(value[None, None, None])
+    return jax.nn.softmax(joint).mean(axis=(0, 1))

@@ -16,6 +16,7 @@ from jaxbnp.models.linear_ar import LinearAR
 from jaxbnp.plots.figures.fits import modelled, selectors
 from jaxbnp.report import tables
 from jaxbnp.report.images import Image, render
+from jaxbnp.report.regimes import regimes_section
 from jaxbnp.report.structure import components_section, effects_section
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import posterior_of
@@ -41,7 +42,7 @@ def write_report(
     """Write a fit's report as one HTML file that needs no network or script.
 
     It leads with a forecast, and any components and effects of a structure. Then come the data, the
-    transition, the long run, calibration, whether the chains converged, and the settings.
+    transition, any regimes, the long run, calibration, convergence, and the settings.
 
     Args:
         result: From `fit`, `auto` or `load`.
@@ -85,6 +86,7 @@ def write_report(
             explanation=result.explanation if isinstance(result, Stack) else None,
             transition=_transition(shown),
             remainder=getattr(shown, "structure", None),
+            regimes=regimes_section(result),
             long_run=_long_run(result, seed),
             calibration=_calibration(result),
             settings=_settings(result),

@@ -75,6 +75,19 @@ def holidays(frame: pd.DataFrame) -> HtmlTable:
     return HtmlTable(["Holiday", "Effect", "2.5%", "97.5%", "Before", "After"], rows)
 
 
+def regimes(frame: pd.DataFrame) -> HtmlTable:
+    """A column for each regime, with each quantity's mean and 95% interval."""
+
+    def cell(mean: float, lower: float, upper: float) -> str:
+        return "{} ({} to {})".format(*numbers([mean, lower, upper], 10 * (upper - lower)))
+
+    rows = [
+        [name, *(cell(*row) for row in frame[[name, f"{name}_lower", f"{name}_upper"]].to_numpy())]
+        for name in frame.columns[::3]
+    ]
+    return HtmlTable(["Quantity", *(f"Regime {number}" for number in frame.index)], rows)
+
+
 def choices(frame: pd.DataFrame) -> HtmlTable:
     """The weight and log score of each candidate that `auto` sampled."""
     rows = [

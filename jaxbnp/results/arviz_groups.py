@@ -38,7 +38,7 @@ def arranged(groups: Groups, hidden: list[str], rows: np.ndarray, times: pd.Inde
     for name, group in groups.items():
         if name in ("posterior", "prior"):
             group = group.set_coords(hidden)
-        elif "time" in group.dims:
+        elif "time" in group.dims and name != "regimes":  # which one fit of a stack may give
             group = group.sel(time=rows)
         result[name] = dated(group, times)
     return result

@@ -95,6 +95,7 @@ class JointForecast(_BySeries[Forecast]):
     hdr = _for_each_series("hdr")
     probability = _for_each_series("probability")
     crossing = _for_each_series("crossing")
+    shortfall = _for_each_series("shortfall")
 
     @property
     def paths(self) -> xr.DataArray:

@@ -23,6 +23,7 @@ from jaxbnp.predictive.distribution import Distribution
 from jaxbnp.predictive.dynamics.events import Beyond
 from jaxbnp.predictive.dynamics.origin import EXPLOSIVE
 from jaxbnp.predictive.history import History
+from jaxbnp.predictive.shortfall import shortfall
 from jaxbnp.results.outcome import Outcome
 from jaxbnp.results.predictive_base import PredictiveBase
 
@@ -39,6 +40,8 @@ _MOST_COUNTS = 2000
 _LONG_FORECAST = 100
 # The first steps get the closest reading, so this many are never thinned.
 _EXACT_STEPS = 12
+# With more draws than this, one component of each is as exact as the whole of a usual fit's.
+_MANY_DRAWS = 16_000
 
 
 class Forecast(PredictiveBase):
@@ -68,6 +71,8 @@ class Forecast(PredictiveBase):
         rows = range(self._origin, self._origin + steps)
         if steps > _LONG_FORECAST:
             history.thinned = dict.fromkeys(rows[_EXACT_STEPS:])
+        if predictor.size > _MANY_DRAWS:
+            history.thinned = dict.fromkeys(rows)
         warped = np.column_stack([self._history.value(row) for row in watched(rows, "forecasting")])
         paths = np.column_stack([self._history.observe(row) for row in rows])
         self.paths = xr.DataArray(paths[history.order], coords, ("path", "step"), series.name)
@@ -157,6 +162,24 @@ class Forecast(PredictiveBase):
         event = Beyond(above, below, len(self))
         chances = event.crossings(self.paths.values, self._distributions())
         return xr.DataArray(chances, self._coords, "step", "crossing")
+
+    def shortfall(self, q: float) -> xr.DataArray:
+        """The expected shortfall: at each step, the mean of the values below the `q` quantile.
+
+        For counts it is the mean of the lowest share `q`, in which the quantile itself has a part.
+
+        Args:
+            q: The share in the tail, strictly between 0 and 1.
+
+        Returns:
+            The means, along `step`.
+
+        Example:
+            >>> fit.forecast(12).shortfall(0.05)  # doctest: +SKIP
+        """
+        q, categories = check_probability("q", q), self._predictor.record.categories or ()
+        means = [shortfall(distribution, q, categories) for distribution in self._distributions()]
+        return xr.DataArray(means, self._coords, "step", "shortfall")
 
     def total(self, first: int = 1, last: int | None = None) -> Outcome:
         """The distribution of the sum over a range of steps.

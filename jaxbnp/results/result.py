@@ -30,10 +30,12 @@ from jaxbnp.predictive.dynamics.longrun import LongRun
 from jaxbnp.predictive.dynamics.origin import Origin
 from jaxbnp.predictive.fitted import Posterior
 from jaxbnp.predictive.points import Points
+from jaxbnp.predictive.regimes import RegimeDraws, has_regimes
 from jaxbnp.results import arviz_groups
 from jaxbnp.results.arviz_groups import ExportOptions, Groups
 from jaxbnp.results.forecast import Forecast
 from jaxbnp.results.impulse import ImpulseResponse
+from jaxbnp.results.regimes import Regimes
 from jaxbnp.results.result_base import ResultBase
 from jaxbnp.results.stationary import Stationary
 from jaxbnp.results.transition import Transition
@@ -193,6 +195,28 @@ class Result(ResultBase):
         """
         return self._fitted.reviewed.scores(self._series, self._fitted.rows)
 
+    def volatility(self) -> pd.Series:
+        """The standard deviation of the one-step prediction of each fitted value.
+
+        Returns:
+            A value for each row of `fitted`, in the units of the series.
+        """
+        return self._fitted.volatility.copy()
+
+    def regimes(self) -> Regimes:
+        """Find the regimes of a `DensityAR`, `LocalAR` or `TanhAR`, and when each was active.
+
+        Components swap labels from draw to draw, so the regimes are the partition of the times that
+        is nearest to all the draws' partitions. A stack gives those of its heaviest such fit.
+
+        Returns:
+            `Regimes`, with their `probabilities` through time, a `summary` and a `plot`.
+
+        Example:
+            >>> fit.regimes().summary()  # doctest: +SKIP
+        """
+        return self._regimes
+
     def components(self, prob: float = 0.95) -> pd.DataFrame:
         """Decompose each value into its trend, seasons, holidays, covariate effects and remainder.
 
@@ -310,6 +334,8 @@ class Result(ResultBase):
             groups["prior"] = prior.posterior
             groups["prior_predictive"] = arviz_groups.replicates(prior._fitted)
         hidden = crowding(self._variables) if options.compact else []
+        if any(map(has_regimes, self._fitted.parts)):
+            groups["regimes"] = self._regimes._dataset()
         return arviz_groups.arranged(groups, hidden, rows, self._series.index)
 
     def _basic_groups(self) -> Groups:
@@ -369,6 +395,10 @@ class Result(ResultBase):
         """The parameters, and summaries of the transition that label switching cannot change."""
         transition = transition_variables(self._predictor, self._fitted.states)
         return self._parameter_variables() | transition | distance_variables(self._fitted)
+
+    @cached_property
+    def _regimes(self) -> Regimes:
+        return Regimes(RegimeDraws(self._fitted))
 
     @cached_property
     def _posterior(self) -> xr.Dataset:

@@ -70,6 +70,8 @@ class ResultBase(abc.ABC):
     ) -> Any:
         """Export the draws, the sampler's statistics and the data to ArviZ.
 
+        A mixture that has `regimes` adds a group of that name.
+
         Args:
             log_likelihood: Add the log density of each transition under each draw, for `loo`. In
                 a joint fit a term is that of one series given those before it, so the sum over

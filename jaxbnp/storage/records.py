@@ -117,12 +117,10 @@ def decode_weights(arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
 
 def describe(model: Model) -> dict[str, Any]:
     kind = type(model := bare(model))
-    # Left out unless it is on, so that a model equals its record in an older file.
-    options = {
-        k: v
-        for k, v in as_plain(model).items()
-        if (k, v) != ("select", False) or not isinstance(model, Selectable)
-    }
+    # Left out at their defaults, so that a model equals its record in an older file.
+    later = [("select", False)] * isinstance(model, Selectable)
+    later += [("errors", "normal")] * isinstance(model, GPMTD)
+    options = {name: value for name, value in as_plain(model).items() if (name, value) not in later}
     return {"class": kind.__name__, "built_in": kind in _BUILT_IN.values(), "options": options}
 
 

@@ -20,7 +20,6 @@ from jaxbnp.data.scaling import (
 )
 from jaxbnp.errors import InputError, check_choice
 from jaxbnp.kernels import sticks
-from jaxbnp.kernels.allocations import counts
 from jaxbnp.kernels.base import Block, Kernel, OnView, Params, Sweep, gibbs
 from jaxbnp.kernels.hamiltonian import Hamiltonian
 from jaxbnp.models.base import Draws, Selectable, Variable, WithNamedPriors
@@ -164,9 +163,8 @@ class DensityAR(WithNamedPriors, Selectable):
         return 350, 1 if self.hyperparameters == DensityARPrior() else 2
 
     def record(self, params: Params, data: Data) -> Params:
-        occupied = counts(params["allocation"], data, self.truncation) > 0
         kept = {name: params[name] for name in params if name != "process_coefs"}
-        return super().record(kept, data) | {"n_components": occupied.sum()}
+        return super().record(kept, data)
 
     def describe(self, draws: Draws, scaling: Scaling) -> dict[str, Variable]:
         form = self._form_for(len(scaling.x_scale))

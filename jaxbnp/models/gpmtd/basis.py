@@ -16,7 +16,7 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxbnp.backend.blocks import sum_by
-from jaxbnp.models.gpmtd.matern import Evidence, Inputs
+from jaxbnp.models.gpmtd.matern import Evidence, Factor, Inputs
 
 _BUMPS = 48  # enough to span the covered range, with about three length scales spare at each end
 _SPACING = 0.55  # between bumps, in length scales. It sets the error that is stated above
@@ -44,8 +44,9 @@ class SquaredExponential:
         columns: Float[Array, "columns rows"],
         loading: _PerFunction,
         length: _PerFunction,
+        factor: Factor = 1.0,
     ) -> Evidence:
-        root, explained = _regress(inputs, owner, columns, loading, length)
+        root, explained = _regress(inputs, owner, columns, loading[owner] * factor, length)
         products = columns.T[:, :, None] * columns.T[:, None, :]
         gram = sum_by(products, owner, len(length)) - explained.mT @ explained
         return Evidence(2 * jnp.log(jnp.diagonal(root, axis1=1, axis2=2)).sum(axis=1), gram)
@@ -59,8 +60,9 @@ class SquaredExponential:
         values: Float[Array, " rows"],
         loading: _PerFunction,
         length: _PerFunction,
+        factor: Factor = 1.0,
     ) -> _Heights:
-        root, explained = _regress(inputs, owner, values[None], loading, length)
+        root, explained = _regress(inputs, owner, values[None], loading[owner] * factor, length)
         shifted = explained + innovations[..., None]
         return solve_triangular(root, shifted, lower=True, trans=1)[..., 0]
 
@@ -97,12 +99,12 @@ def _regress(
     inputs: Inputs,
     owner: _Owner,
     columns: Float[Array, "columns rows"],
-    loading: _PerFunction,
+    loadings: Float[Array, " rows"],
     length: _PerFunction,
 ) -> tuple[Float[Array, "functions bumps bumps"], Float[Array, "functions bumps columns"]]:
     """The Cholesky factor R of I + B'B, and R⁻¹ B' columns, for each function's design B."""
     x = inputs.x[owner, jnp.arange(len(owner))]
-    design = _bumps(x, inputs.knots[owner], length[owner]) * loading[owner][:, None]
+    design = _bumps(x, inputs.knots[owner], length[owner]) * loadings[:, None]
     both = jnp.concatenate([design, columns.T], axis=1)
     products = jax.lax.map(
         lambda function: jnp.where((owner == function)[:, None], design, 0.0).T @ both,

@@ -20,7 +20,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxbnp.data.design import Data
-from jaxbnp.kernels.allocations import totals
+from jaxbnp.kernels.allocations import counts
 from jaxbnp.kernels.base import Params
 from jaxbnp.models.gpmtd.basis import SquaredExponential
 from jaxbnp.models.gpmtd.matern import Inputs, Matern, in_use, sort_ranks, update_some
@@ -96,13 +96,14 @@ class Regressions:
     def summarise(self, allocation: Int[Array, " rows"], params: Params, data: Data) -> Summary:
         """The sufficient statistics of each component's rows, with its f integrated out."""
         owner, x = _owners(allocation, data)
-        columns = jnp.stack([jnp.ones_like(x), x, data.y - data.constants["level_mean"]])
+        y, factor = _as_normal(allocation, params, data)
+        columns = factor * jnp.stack([jnp.ones_like(x), x, y - data.constants["level_mean"]])
         log_det, gram = self.process.evidence(
-            sorted_inputs(data), owner, columns, _loading(params), params["length_scale"]
+            sorted_inputs(data), owner, columns, _loading(params), params["length_scale"], factor
         )
         plain = jnp.where((data.mask & (allocation == 0))[None], columns, 0.0)
         first = (plain[:, None] * plain[None]).sum(axis=-1)
-        count = totals(columns[0], allocation, data, len(params["level"]))
+        count = counts(allocation, data, len(params["level"]))
         return Summary(count, jnp.pad(log_det, (1, 0)), jnp.concatenate([first[None], gram]))
 
     def log_evidence(self, summary: Summary, noise_var: _PerComponent) -> _PerComponent:
@@ -153,12 +154,13 @@ class Regressions:
         allocation, length = params["allocation"], params["length_scale"]
         owner, x = _owners(allocation, data)
         line = params["level"][allocation] + params["slope"][owner] * x
-        values = (data.y - line) / jnp.sqrt(params["noise_var"])[allocation]
+        y, factor = _as_normal(allocation, params, data)
+        values = factor * (y - line) / jnp.sqrt(params["noise_var"])[allocation]
         chosen = in_use(owner, len(length))
         chosen |= jax.random.bernoulli(choice_key, idle_chance, chosen.shape)
         prior = forget_functions(prior_key, params["innovations"], chosen)
         innovations = self.process.condition(
-            noise_key, prior, sorted_inputs(data), owner, values, _loading(params), length
+            noise_key, prior, sorted_inputs(data), owner, values, _loading(params), length, factor
         )
         return {"innovations": innovations}
 
@@ -191,6 +193,15 @@ def component_means(
     """Each component's mean, from the values of the processes at unit variance."""
     varying = params["slope"][:, None] * x + jnp.sqrt(params["signal_var"])[:, None] * unit
     return params["level"][:, None] + jnp.pad(varying, ((1, 0), (0, 0)))
+
+
+def _as_normal(allocation: Int[Array, " rows"], params: Params, data: Data) -> tuple[Array, Any]:
+    """The values less their errors' means, and the factor that gives each error its component's
+    noise. Both come from `errors.GivenNodes`, and normal errors need neither."""
+    if "row_error_mean" not in data.constants:
+        return data.y, 1.0
+    means = jnp.sqrt(params["noise_var"])[allocation] * data.constants["row_error_mean"]
+    return data.y - means, 1 / data.constants["row_error_scale"]
 
 
 def _loading(params: Params) -> Float[Array, " inputs"]:

@@ -2,8 +2,8 @@
 
 A process is a linear map from standard normal *innovations* to a function. `Matern` and
 `SquaredExponential` have the same methods, which work on all the functions at once. Each row is
-owned by at most one function, and is observed as that function times its `loading`, plus standard
-normal noise. An `owner` of -1 is none.
+owned by at most one function, and is observed as that function times its `loading` and the row's
+`factor`, plus standard normal noise. An `owner` of -1 is none.
 """
 
 import math
@@ -25,6 +25,7 @@ _REACH = 4.0  # of the outermost knots beyond the data, in ranges of the data
 
 _PerFunction = Float[Array, " functions"]
 _Owner = Int[Array, " rows"]
+Factor = Float[Array, " rows"] | float
 
 
 class Inputs(NamedTuple):
@@ -85,15 +86,17 @@ class Matern:
         columns: Float[Array, "columns rows"],
         loading: _PerFunction,
         length: _PerFunction,
+        factor: Factor = 1.0,
     ) -> Evidence:
         """One pass over the rows serves every function: it takes them function by function."""
         order = _order_by_owner(inputs, owner)
+        loadings = (loading[owner] * factor)[order]
         owner, columns = owner[order], columns[:, order]
         x = inputs.x[owner, order]
         continues = owner == jnp.pad(owner[:-1], (1, 0), constant_values=-2)
         gaps = jnp.diff(x, prepend=x[:1]) * self._rate(length)[owner]
         gaps = jnp.where(continues & (owner >= 0), gaps, kalman.FAR)
-        white, variances = kalman.whiten(gaps, loading[owner], columns, self.states)
+        white, variances = kalman.whiten(gaps, loadings, columns, self.states)
         size = len(columns)
         terms = jnp.concatenate(
             [jnp.log(variances)[None], (white[:, None] * white[None]).reshape(size**2, -1)]
@@ -111,13 +114,14 @@ class Matern:
         values: Float[Array, " rows"],
         loading: _PerFunction,
         length: _PerFunction,
+        factor: Factor = 1.0,
     ) -> Float[Array, "functions states points"]:
         """Turn a prior draw of the innovations into a draw given each function's own values."""
         gaps = self._gaps(inputs, length)
         values = values + jax.random.normal(key, values.shape, values.dtype)
 
         def condition(function: Array, prior: Array) -> Array:
-            observed = jnp.stack([jnp.full_like(values, loading[function]), values])
+            observed = jnp.stack([jnp.full_like(values, loading[function]) * factor, values])
             observed = jnp.where((owner == function)[None], observed, 0.0)
             blank = jnp.zeros((2, prior.shape[1]), values.dtype)
             loadings, targets = blank.at[:, inputs.rank[function]].set(observed)

@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxbnp.data.design import Data, Transitions, pad
@@ -22,8 +23,9 @@ from jaxbnp.data.scaling import (
 from jaxbnp.errors import InputError, check_choice
 from jaxbnp.kernels.allocations import counts, totals
 from jaxbnp.kernels.base import Params, Sweep, gibbs
+from jaxbnp.kernels.metropolis import RandomWalk
 from jaxbnp.models.base import Draws, Variable, WithNamedPriors
-from jaxbnp.models.gpmtd import gp, prior as priors
+from jaxbnp.models.gpmtd import errors, gp, prior as priors
 from jaxbnp.models.gpmtd.basis import SquaredExponential
 from jaxbnp.models.gpmtd.matern import Matern
 from jaxbnp.models.gpmtd.moves import Collapsed, CovarianceWalk, Regroup
@@ -55,6 +57,8 @@ class GPMTD(WithNamedPriors, LagComponents):
         lags: A count, or a list such as `[1, 12]`.
         prior: "default", "paper" or a `GPMTDPrior`.
         smoothness: 0.5, 1.5 or 2.5 for Matérn processes, or `inf` for the squared exponential.
+        errors: "normal", "t" for long tails, or "skew-t". With those, no lag is switched on merely
+            to shape the errors. The components share the shape, which is learned.
 
     Heiner and Kottas, Autoregressive density modeling with the Gaussian process mixture
     transition distribution.
@@ -63,6 +67,7 @@ class GPMTD(WithNamedPriors, LagComponents):
     _: KW_ONLY
     prior: str | GPMTDPrior = "default"
     smoothness: float = 2.5
+    errors: str = "normal"
 
     prior_type = GPMTDPrior
     needs_inputs = True
@@ -75,9 +80,11 @@ class GPMTD(WithNamedPriors, LagComponents):
                 f'smoothness must be 0.5, 1.5, 2.5 or float("inf"), not {self.smoothness!r}.'
             )
         object.__setattr__(self, "smoothness", float(self.smoothness))
+        check_choice("errors", self.errors, ("normal", "t", "skew-t"))
 
     def prior_sites(self, data: Data) -> Sites:
-        return priors.prior_sites(self.hyperparameters, self._process, len(self.lag_list), data)
+        sites = priors.prior_sites(self.hyperparameters, self._process, len(self.lag_list), data)
+        return sites if self.errors == "normal" else sites | errors.sites(self.errors)
 
     def mixture(self, params: Params, x: Float[Array, "points inputs"]) -> Mixture:
         """The transition given a `record`, which holds each function at its knots. What the knots
@@ -86,15 +93,15 @@ class GPMTD(WithNamedPriors, LagComponents):
             params["functions"], params["knots"].astype(x.dtype), params["length_scale"], x.T
         )
         unknown = jnp.pad(params["signal_var"][:, None] * unknown, ((1, 0), (0, 0)))
-        scales = jnp.sqrt(params["noise_var"][:, None] + unknown)
-        means = gp.component_means(params, x.T, unit)
-        return Mixture.from_logits(params["log_weights"][None], means.T, scales.T)
+        means, scales = gp.component_means(params, x.T, unit), jnp.sqrt(params["noise_var"])
+        normals = Mixture.from_logits(params["log_weights"][None], means.T, scales[None])
+        return errors.shaped(normals, params, unknown.T)
 
     def sweep(self, name: str = "auto") -> Sweep:
         check_choice("sampler", name, ("auto", "gibbs"))
         prior, regressions = self.hyperparameters, self._regressions
         target = Collapsed(regressions, functools.partial(priors.log_scale_prior, prior))
-        conjugate = priors.is_conjugate(prior)
+        conjugate = priors.is_conjugate(prior) and self.errors != "skew-t"
 
         def lines(key: PRNGKeyArray, params: Params, data: Data) -> Params:
             noise_prior = priors.noise_prior(prior, data) if conjugate else None
@@ -112,9 +119,12 @@ class GPMTD(WithNamedPriors, LagComponents):
             lines=gibbs(lines),
             functions=gibbs(functions),
             weights=gibbs(self._draw_weights),
-            allocations=gibbs(self._draw_allocation),
         )
-        return sweep if auto else sweep.without("regroup")
+        sweep = sweep if auto else sweep.without("regroup")
+        if self.errors != "normal":
+            shape = RandomWalk(errors.shape_block(self._normals_at_rows), 0.5)
+            sweep = Sweep({name: errors.GivenNodes(sweep[name]) for name in sweep}, shape=shape)
+        return sweep.append(allocations=gibbs(self._draw_allocation))
 
     def prepare(self, series: Transitions) -> tuple[Scaling, dict[str, Any]]:
         if self.hyperparameters.units == "raw":
@@ -141,6 +151,7 @@ class GPMTD(WithNamedPriors, LagComponents):
         # Noise as large as the rows' own spread, so that a wild value is never far out in a tail.
         spread = totals(data.y**2, allocation, data, size) / (1 + counts(allocation, data, size))
         noise = jnp.maximum(params["noise_var"], spread / 10)
+        allocation = allocation * self._nodes + self._nodes // 4  # whose scale is about one
         return params | {"allocation": allocation, "noise_var": noise}
 
     def schedule(self, sampler: str, transitions: int) -> tuple[int, int]:
@@ -155,7 +166,7 @@ class GPMTD(WithNamedPriors, LagComponents):
         left_out = ("allocation", "innovations", "log_leftover")
         return {name: value for name, value in params.items() if name not in left_out} | {
             "log_weights": self._log_weights(params),
-            "counts": counts(params["allocation"], data, len(params["level"])),
+            "counts": counts(params["allocation"] // self._nodes, data, len(params["level"])),
             "functions": kept.astype(jnp.float32),
             "knots": inputs.knots.astype(jnp.float32),
         }
@@ -165,7 +176,7 @@ class GPMTD(WithNamedPriors, LagComponents):
         by_lag, by_input, pair = ("lag",), ("input",), ("covariance",)
         labels: dict[str, Any] = {"covariance": ["signal", "length_scale"]}
         lags: dict[str, Any] = {"lag": self._labels(len(x_scale))}
-        return {
+        variables = {
             "lag_weights": Variable(self.lag_weights(draws), by_lag, True, lags),
             "lag_counts": Variable(draws["counts"], by_lag, coords=lags),
             "level": Variable(scaling.y_center + y_scale * draws["level"], by_lag, coords=lags),
@@ -176,6 +187,11 @@ class GPMTD(WithNamedPriors, LagComponents):
             "base_center": Variable(draws["center"], pair, coords=labels),
             "base_dof": Variable(draws["dof"], pair, coords=labels),
         }
+        readings = {"normal": (), "t": (errors.dof,), "skew-t": (errors.dof, errors.skew)}
+        for read in readings[self.errors]:
+            values = np.asarray(read(jnp.asarray(draws["error_shape"])))
+            variables[f"error_{read.__name__}"] = Variable(values, monitored=True)
+        return variables
 
     def lag_weights(self, draws: Draws) -> Float[np.ndarray, "chain draw 1+inputs"]:
         return np.exp(draws["log_weights"])
@@ -183,6 +199,11 @@ class GPMTD(WithNamedPriors, LagComponents):
     def idle_lags(self, draws: Draws) -> tuple[int, ...]:
         weights = self.lag_weights(draws).mean(axis=(0, 1))[1:]
         return tuple(lag for i, lag in enumerate(self.lag_list) if weights[i] < _IDLE_WEIGHT)
+
+    @property
+    def _nodes(self) -> int:
+        """The number of normals in each component."""
+        return 1 if self.errors == "normal" else errors.NODES
 
     @property
     def _process(self) -> gp.Process:
@@ -207,6 +228,10 @@ class GPMTD(WithNamedPriors, LagComponents):
 
     def at_rows(self, params: Params, data: Data) -> Mixture:
         """The transition at the data's own inputs, where the functions are known exactly."""
+        return errors.shaped(self._normals_at_rows(params, data), params)
+
+    def _normals_at_rows(self, params: Params, data: Data) -> Mixture:
+        """`at_rows`, were the errors normal."""
         means, scales = self._regressions.means(params, data), jnp.sqrt(params["noise_var"])
         return Mixture(
             *jnp.broadcast_arrays(self._log_weights(params)[None], means.T, scales[None])
@@ -214,11 +239,12 @@ class GPMTD(WithNamedPriors, LagComponents):
 
     def _log_joint(self, params: Params, data: Data) -> Float[Array, "rows components"]:
         """The log density of each row's value and each component together."""
-        return self.at_rows(params, data).joint_logpdf(data.y)
+        joint = self.at_rows(params, data).joint_logpdf(data.y)
+        return logsumexp(joint.reshape(len(joint), -1, self._nodes), axis=2)
 
     def _draw_weights(self, key: PRNGKeyArray, params: Params, data: Data) -> Params:
         count = counts(params["allocation"], data, len(params["level"]))
         return {"log_leftover": self._sticks(data.x.shape[1]).draw(key, count)}
 
     def _draw_allocation(self, key: PRNGKeyArray, params: Params, data: Data) -> Params:
-        return {"allocation": categorical(key, self._log_joint(params, data))}
+        return {"allocation": categorical(key, self.at_rows(params, data).joint_logpdf(data.y))}

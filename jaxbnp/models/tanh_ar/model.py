@@ -21,7 +21,7 @@ from jaxbnp.models.tanh_ar import marginal
 from jaxbnp.models.tanh_ar.base_measure import BaseMeasure, lines, noise_var
 from jaxbnp.models.tanh_ar.independent import Independent
 from jaxbnp.models.tanh_ar.link import Curve, standard_link
-from jaxbnp.models.tanh_ar.moves import Moves, sizes
+from jaxbnp.models.tanh_ar.moves import Moves
 from jaxbnp.models.tanh_ar.paper_steps import LineWalk, draw_amplitude
 from jaxbnp.models.tanh_ar.pooled import Pooled
 from jaxbnp.models.tanh_ar.prior import TanhARPrior
@@ -168,9 +168,6 @@ class TanhAR(WithNamedPriors, Selectable):
         if isinstance(self._base, Independent):
             return 5000, 20
         return 400, next((thin for most, thin in _THINNING if transitions <= most), 1)
-
-    def record(self, params: Params, data: Data) -> Params:
-        return super().record(params, data) | {"n_components": (sizes(params, data) > 0).sum()}
 
     def describe(self, draws: Draws, scaling: Scaling) -> dict[str, Variable]:
         unit, each = float(scaling.y_scale), ("component",)

@@ -262,6 +262,20 @@ class FitPlots:
         density = xr.DataArray(cells, coords, ("time", "value"), "share of peak density")
         return plots.densities_through_time(density, y, ax, log=axis.name is not None)
 
+    def volatility(self, ax: Axes | None = None) -> Axes:
+        """Draw the standard deviation of the one-step prediction, through time.
+
+        Args:
+            ax: The axes to draw on. None makes a new figure.
+
+        Returns:
+            The axes.
+        """
+        deviations = self._fitted.volatility.reindex(self._fitted.series.index)
+        ax = plots.series(deviations.rename(f"one-step sd of {self._fitted.series.name}"), ax)
+        ax.set_ylim(0, 1.08 * deviations[np.isfinite(deviations)].max())
+        return ax
+
     def calibration(self, ax: Axes | None = None) -> Axes:
         """Draw the PIT histogram of the fitted series. `fit.check().plot()` adds the residuals.
 
