@@ -50,6 +50,7 @@ from .panels.fitting import (
     fit_many as fit_many,
     forecast_many as forecast_many,
 )
+from .panels.totals import Total as Total
 from .plots.figures.fits import FitPlots as FitPlots
 from .report import write_report as write_report
 from .results.by_series import (

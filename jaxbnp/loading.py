@@ -10,6 +10,8 @@ from jaxbnp.kernels.base import Kernel
 from jaxbnp.models.base import Model
 from jaxbnp.observations.latent import LatentObservation
 from jaxbnp.observations.saving import restore_transform
+from jaxbnp.panels import saving
+from jaxbnp.panels.fits import Fits
 from jaxbnp.results.decoding import decode
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.joint import JointFit
@@ -23,7 +25,7 @@ def load(
     model: Model | None = None,
     sampler: Kernel | None = None,
     observation: LatentObservation | None = None,
-) -> Fit | Stack | JointFit:
+) -> Fit | Stack | JointFit | Fits:
     """Open a file that `save` wrote.
 
     Args:
@@ -33,12 +35,14 @@ def load(
         observation: The fit's `Observation`, if it had one of your own.
 
     Returns:
-        The `Fit`, `Stack` or `JointFit` that was saved.
+        The `Fit`, `Stack`, `JointFit` or `Fits` that was saved.
 
     Raises:
         InputError: If the file is missing, damaged or of a newer format.
     """
     header, parts, series = netcdf.read(path)
+    if header["kind"] == "panel":
+        return Fits(*saving.read(header, parts, series, model, sampler, observation))
     plan = None
     if header["kind"] == "stack":
         plan = Plan.from_header(header.get("plan") or _implied_plan(header, parts))

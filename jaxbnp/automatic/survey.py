@@ -72,10 +72,10 @@ def survey(
     cleaned = transform.forward(without(series, surprises.outliers + surprises.late).values)
     power = power_for(cleaned) if powers else None
     parts = Structure(power=power, regression=bool(series.exog_names))
-    periods, seasonal = _seasons(series, y if power is None else np.sqrt(y), season)
+    periods, seasonal = seasons_of(series, y if power is None else np.sqrt(y), season)
     parts = replace(parts, season=periods)
     untrended_errors = _errors(replace(parts, trend=False), y, series)
-    sloped = _has_slope(untrended_errors[~np.isnan(untrended_errors)])
+    sloped = has_slope(untrended_errors[~np.isnan(untrended_errors)])
     trends = sloped or wanders(untrended_errors[~np.isnan(untrended_errors)])
     errors = _errors(parts, y, series) if trends else untrended_errors
     parts = replace(parts, volatility=_is_volatile(errors[~np.isnan(errors)]))
@@ -118,7 +118,7 @@ def follows_its_lags(
     observed = z[~np.isnan(z)]
     if any(is_clear(filled(z), period, [], ticks=ticks) for period in periods):
         return False
-    if _has_slope(observed) or wanders(observed):
+    if has_slope(observed) or wanders(observed):
         return False
     if volatile := _is_volatile(np.diff(observed)):
         z = _devolatilised(z)
@@ -139,7 +139,7 @@ def surprises_in(series: Series, transform: Transform, season: Any) -> tuple[Sur
     # A wild value can hide a season from its test, so every season of the dates is allowed for.
     periods = dated_seasons(series) if is_searched(season) else None
     if periods is None:
-        periods = _seasons(series, y, season)[0]
+        periods = seasons_of(series, y, season)[0]
     return find_surprises(y, series.exog, ticks, as_periods(periods))
 
 
@@ -164,7 +164,7 @@ def _errors(structure: Structure, y: _Values, series: Series) -> _Values:
     return np.where(start.constants["row_seen"], start.errors, np.nan)
 
 
-def _seasons(series: Series, y: _Values, season: Any) -> tuple[list[float], bool]:
+def seasons_of(series: Series, y: _Values, season: Any) -> tuple[list[float], bool]:
     """The seasonal periods to fit, and whether any was given or is clear in the data."""
     if not is_searched(season):
         return list(given := as_periods(season)), bool(given)
@@ -184,7 +184,7 @@ def _standardised(values: _Values) -> _Values:
     return ((values - np.median(seen)) / (spread(seen) or 1.0)).clip(-_CLIP, _CLIP)
 
 
-def _has_slope(z: _Values) -> bool:
+def has_slope(z: _Values) -> bool:
     """Whether a fitted line has a clear slope, allowing for first-order autocorrelation."""
     line = stats.linregress(times := np.arange(len(z)), z := _standardised(z))
     residuals = z - line.intercept - line.slope * times

@@ -9,10 +9,11 @@ from typing import Any
 import pandas as pd
 
 import jaxbnp
-from jaxbnp.cli.output import check_outputs, note, printable, save
+from jaxbnp.cli.output import check_outputs, inert, note, print_csv, printable, save
 from jaxbnp.cli.preview import forecast_table, future_covariates
 from jaxbnp.data.panels import split_frame, split_levels
 from jaxbnp.errors import InputError
+from jaxbnp.results.result import posterior_of
 
 
 def fit_each(
@@ -23,27 +24,40 @@ def fit_each(
     out: Path | None,
     report: Path | None,
     seed: int,
+    pool: bool,
 ) -> None:
-    """Fit, save, print and report each series of a table."""
+    """Fit, save, print and report each series of a table. A pool is saved as one file."""
     frames = split_levels(table) if table.index.nlevels > 1 else {n: table[[n]] for n in table}
     if exog and table.index.nlevels == 1:
         raise InputError("--exog needs a file with a row for each time of each series.")
     series = _series(table, frames)
-    outs, reports = _paths(out, series), _paths(report, series)
+    outs, reports = _paths(None if pool else out, series), _paths(report, series)
     for name in series:
         check_outputs(source.expanduser(), {"--out": outs.get(name), "--report": reports.get(name)})
     note(table.attrs["reading"])
     covariates = {name: rows.iloc[:, 1:] for name, rows in frames.items()} if exog else None
     results = run(series, exog=covariates)
     futures: dict[str, Any] = {}
+    if pool:
+        note(repr(results))
     with contextlib.ExitStack() as steps:  # last first, and all of them even if one fails
         steps.callback(_print, results, frames, futures, seed)
-        for name in reversed(list(results)) if out else ():
+        if pool and out:
+            steps.callback(save, results, out)
+        for name in reversed(list(results)) if outs else ():
             steps.callback(save, results[name], outs[name])
         futures |= {name: future_covariates(results[name], frames[name]) for name in results}
     for name in results if report else ():
         jaxbnp.write_report(results[name], reports[name], exog=futures[name], seed=seed)
         note(f"Wrote the report to {reports[name]}.")
+
+
+def print_forecasts(fits: Any, steps: int, seed: int, has_exog: bool) -> None:
+    """Print the forecasts of a saved panel, as one long CSV."""
+    if has_exog or any(posterior_of(fit).series.exog_names for fit in fits.values()):
+        raise InputError("This is a panel. To forecast it with covariates, load it in Python.")
+    table = fits.forecast(steps, seed=seed)
+    print_csv(table.assign(series=table["series"].map(inert)).set_index("series"))
 
 
 def _series(table: pd.DataFrame, frames: Mapping[Any, pd.DataFrame]) -> dict[Any, pd.Series]:

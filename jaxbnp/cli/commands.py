@@ -83,6 +83,9 @@ def fit(
     budget: Annotated[
         int | None, typer.Option(help="The most sweeps that a chain may make.", metavar="N")
     ] = None,
+    pool: Annotated[
+        bool, typer.Option("--pool", help="Let many series learn from each other.")
+    ] = False,
     seed: arg.Seed = 0,
     out: Annotated[Path | None, typer.Option(help="Save the fit here.", metavar="fit.nc")] = None,
     report: Annotated[
@@ -105,6 +108,8 @@ def fit(
     check_seed(seed)
     out, report = (path and path.expanduser() for path in (out, report))
     check_outputs(file.expanduser(), {"--out": out, "--report": report})
+    if pool and not (by or all_columns):
+        raise InputError("--pool needs many series. Name them with --by or --all-columns.")
     days_off = _parse_holidays(holidays, date_order)
     reading = (sheet, header, delimiter, decimal, date_order, encoding, tuple(missing or ()))
     columns = _columns([column, *(exog or ())], by, all_columns)
@@ -119,7 +124,8 @@ def fit(
     if by or all_columns:
         from jaxbnp.cli import batch
 
-        return batch.fit_each(partial(run, **options), table, bool(exog), file, out, report, seed)
+        run = partial(run, pool=pool, **options)
+        return batch.fit_each(run, table, bool(exog), file, out, report, seed, pool)
     # A sheet often has rows ready for the periods to come. They are the ones to forecast.
     result = run(_checked(table.loc[: table.iloc[:, 0].last_valid_index()]), **options)
     note(table.attrs["reading"])
@@ -167,6 +173,10 @@ def forecast(
 
     if isinstance(result, jaxbnp.JointFit):
         raise InputError("This is a joint fit of several series. Forecast it in Python.")
+    if isinstance(result, jaxbnp.Fits):
+        from jaxbnp.cli import batch
+
+        return batch.print_forecasts(result, steps, seed, exog is not None)
     series = posterior_of(result).series
     names = series.exog_columns
     if bool(names) != (exog is not None):

@@ -36,12 +36,12 @@ def printable(text: str) -> str:
 
 def print_csv(table: "pd.DataFrame") -> None:
     """Print a table of numbers. Its only text, the header, is kept from running as a formula."""
-    table = table.rename(columns=_inert).rename_axis(_inert(table.index.name or "time"))
+    table = table.rename(columns=inert).rename_axis(inert(table.index.name or "time"))
     table.to_csv(sys.stdout, lineterminator="\n")
     sys.stdout.flush()
 
 
-def _inert(name: object) -> str:
+def inert(name: object) -> str:
     """The name, after an apostrophe if a spreadsheet would take it for a formula."""
     text = str(name)
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -41,7 +41,9 @@ def update_file(
     with lock(check_destination(target)):
         result = jaxbnp.load(saved)
         if not isinstance(result, Result):
-            raise InputError("This is a joint fit of several series. Update it in Python.")
+            raise InputError(
+                "This is a joint fit or a panel of several series. Update it in Python."
+            )
         series = posterior_of(result).series
         y, exog = _read(file, series, column, time, reading)
         matched = match(series, y, exog, file.name, "append" if append else "export")

@@ -39,7 +39,7 @@ def _check_jumps(matched: Match, times: pd.Index, what: str) -> None:
     if not (skipped := np.diff(rows) - 1).any():
         return
     longest, count = skipped.argmax(), skipped.max()
-    if count < np.diff(np.flatnonzero(~np.isnan(matched.old.values))).max():
+    if count < np.diff(np.flatnonzero(~np.isnan(matched.old.values))).max(initial=0):
         return  # the series has had such gaps before
     before, after = rows[longest], rows[longest + 1]
     jump = f"{what} skips {count:,} period(s), from {show(index[before])} to {show(index[after])}."
@@ -59,7 +59,7 @@ def _check_stale_years(matched: Match, times: pd.DatetimeIndex, what: str) -> No
     In January, people write last year. Such a row would replace the value of a year ago.
     """
     rows, end = matched.given_rows, matched.old_rows[-1]
-    if (times[-1] - times[0]) / (len(times) - 1) >= _YEAR:
+    if len(times) < 2 or (times[-1] - times[0]) / (len(times) - 1) >= _YEAR:
         return
     revised = matched.revisions[matched.revisions[:, 1] == 0, 0]
     isolated = revised[~np.isin(revised - 1, rows) & ~np.isin(revised + 1, rows)]

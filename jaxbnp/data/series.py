@@ -197,22 +197,26 @@ class Series:
         return ticks_of(self.period, self.index)
 
 
-def as_series(y: Any, exog: Any = None) -> Series:
-    """Check `y` and its covariates, and lay them out with one row a period, oldest first."""
+def as_series(y: Any, exog: Any = None, shared: Calendar | None = None) -> Series:
+    """Check `y` and its covariates, and lay them out with one row a period, oldest first.
+
+    A series of a pooled panel is on the panel's `shared` calendar, and needs only one value.
+    """
     if isinstance(y, Series):
         if exog is not None:
             raise InputError("This series already carries its covariates. Leave exog out.")
         return y
     given = one_column(y, "y")
     values, times = given.values[:, 0], given.times
-    _check_variation(values)
+    check = _check_variation if shared is None else _check_any
+    check(values)
     name = given.names[0] if given.names and given.names[0] else UNNAMED
     names, rows = covariates.fitted_covariates(exog, times, ~np.isnan(values))
     table, marks = found_as_gaps(np.column_stack([values, rows]), (name, *names), marks_of(y, exog))
     values, rows = table[:, 0], table[:, 1:]
-    _check_variation(values)  # again, since gap codes may have been all that varied
+    check(values)  # again, since gap codes may have been all that varied
     times, order = _in_order(times, "y")
-    calendar, index, positions = _lay_out(times, len(values))
+    calendar, index, positions = _lay_out(times, len(values), shared)
     values, rows = _spread(values[order], positions), _spread(rows[order], positions)
     account = getattr(y, "attrs", {}).get(ACCOUNT, "")
     return Series(values, rows, name, names, index, calendar, str(account), marks)
@@ -255,6 +259,11 @@ def _check_variation(values: np.ndarray) -> None:
         )
 
 
+def _check_any(values: np.ndarray) -> None:
+    if np.isnan(values).all():
+        raise InputError("y has no observed value.")
+
+
 def _in_order(times: pd.Index | None, what: str) -> tuple[pd.Index | None, slice | np.ndarray]:
     """The times, oldest first, and the order of rows that makes them so."""
     if times is None or not labels.tells_time(times):
@@ -267,12 +276,14 @@ def _in_order(times: pd.Index | None, what: str) -> tuple[pd.Index | None, slice
     return times[order], order
 
 
-def _lay_out(times: pd.Index | None, count: int) -> tuple[Calendar, pd.Index, np.ndarray]:
+def _lay_out(
+    times: pd.Index | None, count: int, shared: Calendar | None
+) -> tuple[Calendar, pd.Index, np.ndarray]:
     """The calendar of a series, its full index, and the position there of each given row."""
     consecutive = Calendar(), pd.RangeIndex(count), np.arange(count)
-    if times is None or not _increasing(times):
+    if times is None or not _increasing(times) or shared == Calendar():
         return consecutive
-    calendar, timed = find_calendar(times), labels.tells_time(times)
+    calendar, timed = shared or find_calendar(times), labels.tells_time(times)
     inexact = calendar.is_approximate(times)
     if not timed and (inexact or not is_regular(calendar, times)):
         warn(

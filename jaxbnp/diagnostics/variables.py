@@ -34,6 +34,8 @@ def transition_variables(predictor: Predictor, series: Series) -> dict[str, Vari
     values = filled(series.values) if predictor.memories else series.values.copy()
     values[: max((memory.first_row for memory in predictor.memories.values()), default=0)] = np.nan
     pairs = transitions(values, series.exog, (1,) if predictor.memories else predictor.lags)
+    if not len(pairs.x) and predictor.memories:  # a series of a pool may have a single value
+        pairs = transitions(values, series.exog[:, :0], ())._replace(x=values[:, None])
     ranks = (np.array(list(_REFERENCES.values())) * len(pairs.x)).astype(int)
     chosen, lags = np.argsort(pairs.x[:, 0], kind="stable")[ranks], len(predictor.lags)
     distributions: Iterable[Distribution]

@@ -148,11 +148,13 @@ def pose(
     kept = without(series, omitted).values
     warped, model = transform.forward(kept), layer.innermost
     layer = layer.suited(kept)
-    _check_values(warped[~np.isnan(warped)], series.exog, transform)
+    alone = not layer.borrows_strength
+    _check_values(warped[~np.isnan(warped)], series.exog, transform, alone)
     layer = layer.placed(warped, series.exog, series.timeline, shifts)
     basis = layer.basis(warped, series.exog)
-    _check_size(basis, series)
-    _check_values(basis.values, basis.x, transform)
+    if alone:
+        _check_size(basis, series)
+        _check_values(basis.values, basis.x, transform)
     scaling, constants = layer.prepare(basis)
     inner = layer.inner_transitions(_transitions(model, series, transform, omitted), basis)
     data = working(scaling, inner, constants, length)
@@ -212,8 +214,11 @@ def _check_size(complete: Transitions, series: Series) -> None:
         )
 
 
-def _check_values(values: np.ndarray, inputs: np.ndarray, transform: Transform) -> None:
-    size, extent = np.abs(values).max(), np.ptp(values)
+def _check_values(
+    values: np.ndarray, inputs: np.ndarray, transform: Transform, must_vary: bool = True
+) -> None:
+    size = np.abs(values).max()
+    extent = np.ptp(values) if must_vary else size or 1.0
     if extent <= 1e-15 * size:
         after = f" after the {transform.name} transform" if transform.name else ""
         raise InputError(f"y is constant{after}, so it has no distribution to learn.")

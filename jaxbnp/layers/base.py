@@ -181,6 +181,15 @@ class SeriesLayer(Wrapper):
     def example(self, points: int) -> Values:
         """A short series that suits the layer, for the joint-distribution test."""
 
+    @property
+    def borrows_strength(self) -> bool:
+        """Whether its prior comes from other series, so that this one may be short or constant."""
+        return False
+
+    def restored(self, data: Data) -> "SeriesLayer":
+        """The layer of a saved fit, with whatever it kept among the constants of its data."""
+        return self
+
     def suited(self, y: Values) -> "SeriesLayer":
         """The layer with its defaults filled in from the series. InputError if they cannot be."""
         return self

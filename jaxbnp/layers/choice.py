@@ -11,6 +11,7 @@ from jaxbnp.layers.custom.chain import name_of
 from jaxbnp.layers.custom.model import Custom
 from jaxbnp.layers.latent.model import Latent
 from jaxbnp.layers.layer import Layer, layers_of
+from jaxbnp.layers.pooling.member import Member
 from jaxbnp.layers.regression.design import Design
 from jaxbnp.layers.regression.model import Regressed
 from jaxbnp.layers.rounding import Rounded
@@ -80,6 +81,8 @@ def described(layer: SeriesLayer) -> dict[str, Any]:
     header: dict[str, Any] = {"structure": as_plain(layer.structure)} if layer.structure else {}
     if isinstance(layer, Regressed) and layer.design:
         header["regression_design"] = layer.design.to_header()
+    if isinstance(layer, Member):
+        header["pooled"] = True
     if custom := _describe_custom(layer.as_given()):
         header["layers"] = custom
     if isinstance(layer, Latent):
@@ -99,10 +102,25 @@ def rebuilt(
         )
     observation = restore_observation(saved.get("latent", {}).get("observation"), observation)
     parts = Structure(**saved["structure"]) if "structure" in saved else None
+    if "pooled" in saved and parts:
+        return pooled(model, transform, parts, False, {})
     if "regression_design" in saved and parts:
         block = _regressed(_of_errors(model, False), parts, transform)
         return replace(block, design=Design.from_header(saved["regression_design"]))
     return layered(model, transform, observation, "impute" if "latent" in saved else "drop", parts)
+
+
+def pooled(
+    model: Model, transform: Transform, parts: Structure, covariates: bool, pool: dict[str, Any]
+) -> Member:
+    """The model in a filter whose prior is that of a pooled panel."""
+    if _needs_block(parts) or isinstance(model, Layer):
+        raise InputError(
+            "A pool shares the filter's seasons, so it takes no holidays, smooth effects, "
+            'method="block" or layer of your own. Give the holidays as a covariate.'
+        )
+    alone = _structured(model, replace(parts, method="filter"), transform, None, covariates, 0)
+    return Member(alone.lags, model=alone.model, parts=parts, pool=pool)
 
 
 def takes_block(parts: Structure, values: int) -> bool:

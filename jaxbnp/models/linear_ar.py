@@ -53,6 +53,11 @@ class LinearAR(Model):
         super().__post_init__()
         object.__setattr__(self, "components", check_count("components", self.components, 1, 20))
 
+    @property
+    def shape_size(self) -> int:
+        """The number of standard scores that shape the errors."""
+        return 3 * max(self.components - 1, 1)
+
     def prepare(self, series: Transitions) -> tuple[Scaling, dict[str, Any]]:
         scaling = residual_scaling(series)
         return scaling, {
@@ -82,7 +87,7 @@ class LinearAR(Model):
         if "noise_floor" in constants:
             sites["noise_floor"] = Fixed(constants["noise_floor"])
         # With one component the scores go unused, but a sampler needs something to move.
-        return Sites(**sites, shape=Normal(size=(3, max(self.components - 1, 1))))
+        return Sites(**sites, shape=Normal(size=(3, self.shape_size // 3)))
 
     def mixture(self, params: Params, x: Float[Array, "points inputs"]) -> Mixture:
         log_weights, means, scales = self._errors(params)

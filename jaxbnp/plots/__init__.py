@@ -4,6 +4,7 @@ Each takes the axes to draw on, or makes a figure, and returns the axes.
 """
 
 from jaxbnp.plots.calibration import autocorrelation, pit_histogram, residuals
+from jaxbnp.plots.clusters import cluster_shapes
 from jaxbnp.plots.dynamics import implied
 from jaxbnp.plots.effects import cycle, effect, holidays
 from jaxbnp.plots.lags import allocations, inclusion, lag_function, lag_weights
@@ -14,6 +15,7 @@ from jaxbnp.plots.transitions import densities, heat_map, mean_band, surface
 __all__ = [
     "allocations",
     "autocorrelation",
+    "cluster_shapes",
     "component_counts",
     "components",
     "cycle",

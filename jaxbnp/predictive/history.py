@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import expit, logit
 
-from jaxbnp.data.series import Series
+from jaxbnp.data.series import MIN_OBSERVED, Series
 from jaxbnp.data.transforms import LARGEST_LOG
 from jaxbnp.layers.base import Row, Step
 from jaxbnp.numerics.mixture import Mixture
@@ -53,6 +53,8 @@ class History:
         self._known = predictor.record.known[:, :until]
         known = predictor.record.known[0] if predictor.record.known.size else known
         self.center, self.extent = float(np.median(known)), float(np.ptp(known))
+        if len(known) < MIN_OBSERVED or not self.extent:  # a series of a pool may show no range
+            self.extent = max(self.extent, abs(self.center)) or 1.0
         self._low, self._high = self.center + _HELD_AT * self.extent * np.array([-1, 1])
         if predictor.transform.warp.startswith("log"):
             self._high = min(self._high, LARGEST_LOG)
@@ -191,9 +193,14 @@ class History:
         transition = self._transition(row)
         if row in self.thinned:
             transition = self.thinned[row] = transition.thinned(rng)
-        z = transition.sample_warped(rng)
+        z = self._sample(transition, row, rng)
         bound = np.where(z > self.center, self._high, self._low)
         return np.where(self._follows_escape(row), bound, self._held(z))
+
+    def _sample(
+        self, transition: Distribution, row: int, rng: np.random.Generator
+    ) -> Float[np.ndarray, " draws"]:
+        return transition.sample_warped(rng)
 
     def _escaped(self, z: Float[np.ndarray, "*draws"]) -> Bool[np.ndarray, "*draws"]:
         return (z == self._low) | (z == self._high)

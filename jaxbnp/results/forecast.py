@@ -44,6 +44,17 @@ _EXACT_STEPS = 12
 _MANY_DRAWS = 16_000
 
 
+def interval_levels(prob: float | Sequence[float]) -> dict[str, float]:
+    """The level of each column of quantiles in a forecast's table."""
+    probs, levels = as_numbers(prob, "prob"), {"median": 0.5}
+    check_count("The number of values in prob", probs.size)
+    for coverage in probs.ravel().tolist():
+        tail = (1 - check_probability("prob", coverage)) / 2
+        suffix = f"_{100 * coverage:.10g}" if probs.ndim else ""
+        levels |= {f"lower{suffix}": tail, f"upper{suffix}": 1 - tail}
+    return levels
+
+
 class Forecast(PredictiveBase):
     """The posterior predictive distribution of each coming value, along the dimension `step`.
 
@@ -92,12 +103,7 @@ class Forecast(PredictiveBase):
             `upper_95`. For an ordinal series, each category's probability follows, as
             `p(category)`.
         """
-        probs, levels = as_numbers(prob, "prob"), {"median": 0.5}
-        check_count("The number of values in prob", probs.size)
-        for coverage in probs.ravel().tolist():
-            tail = (1 - check_probability("prob", coverage)) / 2
-            suffix = f"_{100 * coverage:.10g}" if probs.ndim else ""
-            levels |= {f"lower{suffix}": tail, f"upper{suffix}": 1 - tail}
+        levels = interval_levels(prob)
         steps = map(self._thinned_distribution, range(len(self)))
         table = np.array(
             [[step.mean(), *map(step.quantile, levels.values())] for step in steps], float

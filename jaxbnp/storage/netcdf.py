@@ -16,7 +16,7 @@ from jaxbnp.storage.files import replacing
 from jaxbnp.storage.records import Arrays
 from jaxbnp.version import __version__
 
-FORMAT = 5
+FORMAT = 6
 
 _PREFIX = "jaxbnp_"  # marks the groups that `read` uses, apart from those for ArviZ
 _SERIES = "jaxbnp_series"

@@ -93,7 +93,8 @@ def decode(
     layers, outliers = None, tuple(header.get("slips", ()))
     if layer := rebuilt(model, transform, header, observation):
         model = layer.innermost
-        layers = Layered(layer, Data(**part("latent_data"), constants=part("latent_constants")))
+        layer_data = Data(**part("latent_data"), constants=part("latent_constants"))
+        layers = Layered(layer.restored(layer_data), layer_data)
     timing, device = Timing(**header["timing"]), header.get("device", "")
     return (
         Problem(varied(model, transform), series, transform, scaling, data, layers, outliers),
@@ -130,7 +131,7 @@ def _saved_model(header: dict[str, Any], given: Model | None) -> Model:
     before_format_5 = saved["built_in"] and saved["class"] == "DensityAR" and "mean" not in options
     if before_format_5:
         saved = saved | {"options": options | {"mean": "linear"}}
-    model = _rebuild(saved) if given is None else given
+    model = rebuild(saved) if given is None else given
     if header.get("default_truncation") and (given is None or has_default_truncation(given)):
         model = with_default_truncation(model, options["truncation"])
     if given is not None and (not isinstance(given, Model) or describe(model) != saved):
@@ -140,7 +141,7 @@ def _saved_model(header: dict[str, Any], given: Model | None) -> Model:
     return model
 
 
-def _rebuild(saved: dict[str, Any]) -> Model:
+def rebuild(saved: dict[str, Any]) -> Model:
     name, options = saved["class"], dict(saved["options"])
     if not saved["built_in"] or UNSAVED in options.values():
         raise InputError(

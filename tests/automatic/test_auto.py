@@ -64,9 +64,9 @@ def test_its_density_is_the_weighted_average_of_its_fits(stack):
 
 
 def test_it_is_saved_loaded_and_extended_like_a_fit(stack, tmp_path, monkeypatch):
-    rebuild = records._rebuild
+    rebuild = records.rebuild
     monkeypatch.setattr(
-        records, "_rebuild", lambda own: rebuild(own) if own["built_in"] else Regressions(2)
+        records, "rebuild", lambda own: rebuild(own) if own["built_in"] else Regressions(2)
     )
     stack.save(tmp_path / "auto.nc")
     loaded = jaxbnp.load(tmp_path / "auto.nc")

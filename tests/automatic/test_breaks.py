@@ -44,7 +44,7 @@ def test_auto_follows_the_series_since_a_break(monkeypatch, tmp_path):
     assert jaxbnp.compare([stack])["points"].item() == len(stack.fitted()) == 80
     jaxbnp.write_report(stack, tmp_path / "report.html")
     assert "changed at about 1921" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    monkeypatch.setattr("jaxbnp.storage.records._rebuild", lambda saved: Line())
+    monkeypatch.setattr("jaxbnp.storage.records.rebuild", lambda saved: Line())
     stack.save(tmp_path / "auto.nc")
     loaded = jaxbnp.load(tmp_path / "auto.nc")
     pd.testing.assert_frame_equal(jaxbnp.compare([loaded]), jaxbnp.compare([stack]))

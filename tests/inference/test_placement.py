@@ -11,7 +11,7 @@ from jaxbnp.data.series import as_series
 from jaxbnp.inference import placement
 from jaxbnp.inference.options import FitOptions
 from jaxbnp.inference.sampling import runner
-from jaxbnp.panels import fitting
+from jaxbnp.panels import running
 from tests.kernels.test_general import DATA, Line
 from tests.known import autoregression
 
@@ -58,9 +58,8 @@ def test_a_batch_is_placed_by_the_work_of_all_its_series(monkeypatch):
     options = FitOptions()
     problem = options.posed(DensityAR(), as_series(SHORT))
     for count, device in (2, "cpu"), (30, None):
-        [(jobs, _), *_] = fitting._batches(
-            DensityAR(), options, dict.fromkeys(range(count), problem)
-        )
+        problems = dict.fromkeys(range(count), problem)
+        [(jobs, _), *_] = running.batches(None, options, problems)
         assert {(job.device, job.chains) for job in jobs.values()} == {(device, 4)}
 
 

@@ -19,7 +19,13 @@ from jaxbnp.layers.regression.rough_fit import RoughFit, rough_fit
 from jaxbnp.layers.regression.terms import REPORTED, UNSHRUNK
 from jaxbnp.layers.regression.volatility import recent_sizes
 from jaxbnp.layers.structure.options import Structure, as_periods
-from jaxbnp.layers.structure.units import check_series, keeps_zero, takes_logs, working_units
+from jaxbnp.layers.structure.units import (
+    check_length,
+    check_series,
+    keeps_zero,
+    takes_logs,
+    working_units,
+)
 
 _POWERS = (1.0, 0.5, 0.0)  # those among which power="learn" chooses
 # Columns and windows are padded to multiples of these, so that series share compiled code.
@@ -57,6 +63,7 @@ def setting(
     `lags` are further lags of the residuals, and the level jumps at each of the rows `shifts`.
     """
     y = np.where(np.isnan(exog).any(axis=1), np.nan, y)
+    check_length(parts, y[~np.isnan(y)], exog)
     check_series(parts, y[~np.isnan(y)], exog)
     if parts.holidays and not timeline.dates:
         raise InputError("holidays need a series with dates. Give y a DatetimeIndex.")

@@ -84,6 +84,9 @@ def from_coordinates(coordinates: prior.Coordinates, data: Data) -> FilterParame
         jumps = warped(fixed["shift_to"], power, data) - warped(fixed["shift_from"], power, data)
         effects += jnp.pad(jumps, (len(effects) - len(jumps), 0))
     level_mean = warped(fixed["first"], power, data) + fixed["lead"]
+    waves = size * site["waves"] * (fixed["pull"] > 0)
+    if "first_basis" in fixed:  # the first values may cover only part of a season
+        level_mean -= (fixed["first_basis"] * waves).sum()
     return FilterParameters(
         power=power,
         noise=noise,
@@ -96,7 +99,7 @@ def from_coordinates(coordinates: prior.Coordinates, data: Data) -> FilterParame
         reaction=persistence * sigmoid(site["logit_reaction"]) * ("volatile" in fixed),
         level=level_mean + fixed["level_sd"] * site["first_level_score"],
         slope=sloped * size * site["first_slope"],
-        waves=size * site["waves"] * (fixed["pull"] > 0),
+        waves=waves,
         effects=effects,
         gaps=noise * site["gaps"],
     )

@@ -5,7 +5,7 @@ is the inner model's sweep on the errors, then a Hamiltonian step on the filter.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -49,6 +49,8 @@ class Structured(StructureLayer):
     shifts: tuple[int, ...] = field(default=(), compare=False, repr=False)
 
     parameter_names = ("structure", *_KEPT)
+    #: The layer's parameters that its Hamiltonian step moves.
+    coordinate_names: ClassVar[tuple[str, ...]] = ("structure",)
 
     # From a series to a chain
 
@@ -106,12 +108,12 @@ class Structured(StructureLayer):
 
         def read(params: Params, data: Data) -> Params:
             joined = inner.read(params, self.inner_data(params, data)) if inner else {}
-            return {"structure": params["structure"]} | joined
+            return {name: params[name] for name in self.coordinate_names} | joined
 
         def log_density(position: Params, params: Params, data: Data) -> Array:
             params = params | position
             errors, log_slopes = self.filtered(params, data)
-            terms = prior.log_prior(params["structure"], data) + log_slopes.sum()
+            terms = self.layer_log_prior(params, data) + log_slopes.sum()
             return terms + self.model.log_density(self.inner_params(params), errors)
 
         return Block(read, lambda position, *_: position, log_density)
@@ -164,7 +166,11 @@ class Structured(StructureLayer):
 
     def log_prior(self, params: Params, data: Data) -> Float[Array, ""]:
         inner = self.model.log_prior(*self.inner(params, data))
-        return prior.log_prior(params["structure"], data) + inner
+        return self.layer_log_prior(params, data) + inner
+
+    def layer_log_prior(self, params: Params, data: Data) -> Float[Array, ""]:
+        """The log prior density, without the inner model's."""
+        return prior.log_prior(params["structure"], data)
 
     def marginal_block(self, *, normalised: bool = True) -> Block:
         """The filter's parameters are kept in unconstrained coordinates already."""

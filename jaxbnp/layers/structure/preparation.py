@@ -11,12 +11,14 @@ from jaxbnp.layers.base import Exog, Values, filled, padded
 from jaxbnp.layers.structure.options import Structure, as_periods
 from jaxbnp.layers.structure.prior import scalar_coordinates
 from jaxbnp.layers.structure.seasons import Waves, first_harmonics, own_harmonics, wave_basis
-from jaxbnp.layers.structure.units import FEWEST, check_series, working_units
+from jaxbnp.layers.structure.units import FEWEST, check_length, check_series, working_units
 
 MOST_HARMONICS = 12  # of one season: enough for every hour of a day
 _WAVES, _GAPS = 12, 8  # are padded to multiples of these, so that series share compiled code
 GAINS = (0.05, 0.2, 0.4, 0.6, 0.8, 1.0)  # of exponential smoothing, that a rough fit tries
 _SHIFT_SD = 3.0  # sizes about its rough estimate, which is good to one
+_USUAL_CHANGES = 4  # a panel's usual size counts for this many changes of one of its series
+_MOST_IF_YOUNG, _LEAST_SHARE = 1.5, 1e-3  # of that size: for a young one's, and for any noise
 
 
 class Setting(NamedTuple):
@@ -28,12 +30,22 @@ class Setting(NamedTuple):
     constants: dict[str, Any]
 
 
+class Borrowed(NamedTuple):
+    """What a series of a pooled panel takes from the panel, so that one value is enough."""
+
+    offset: int  # the tick of its first row, on the panel's calendar
+    relative_size: float  # the usual size of the panel's series, over their magnitude
+    logged: bool  # whether the series are logs, of which every change is relative already
+    gaps: int  # the least number of gaps to make room for
+
+
 def setting(
     parts: Structure,
     y: Values,
     exog: Exog,
     ticks: Int[np.ndarray, " times"] | None = None,
     shifts: tuple[int, ...] = (),
+    borrowed: Borrowed | None = None,
 ) -> Setting:
     """Put a series in the filter's units, and take the scales of the priors from a rough fit.
 
@@ -42,6 +54,8 @@ def setting(
     ticks = np.arange(len(y)) if ticks is None else ticks
     y = np.where(np.isnan(exog).any(axis=1), np.nan, y)
     skip, periods = int(np.isnan(y).argmin()), as_periods(parts.season)
+    if not borrowed:
+        check_length(parts, y[~np.isnan(y)], exog)
     check_series(parts, y[~np.isnan(y)], exog)
     y, exog, seen = y[skip:], exog[skip:], ~np.isnan(y[skip:])
     y, fixed = working_units(parts, y)
@@ -51,7 +65,7 @@ def setting(
         with np.errstate(divide="ignore"):
             return box_cox(np.log(y), guess) if fixed["powered"] else y
 
-    whole, cycle = filled(y), min(round(max(periods, default=1)), len(y) // 2)
+    whole, cycle = filled(y), min(round(max(periods, default=1)), max(len(y) // 2, 1))
     starts = np.array(shifts, int) - skip
     z, head = warp(whole), slice(min([cycle if parts.trend else len(y), *starts]))
     steps = 1.0 * (np.arange(len(y))[:, None] >= starts)
@@ -59,8 +73,13 @@ def setting(
     x = filled(exog if parts.regression else exog[:, :0])
     x_center, x_scale = x[head].mean(axis=0), np.array([spread(column) or 1.0 for column in x.T])
     x, waves = (x - x_center) / x_scale, harmonics(periods)
+    if borrowed:
+        waves["phase"] = (waves["phase"] - waves["frequency"] * borrowed.offset) % 1
     basis = wave_basis(waves["frequency"], waves["phase"], ticks[skip:])
-    coefficients, errors = _rough_fit(parts, z, seen, np.column_stack([basis, x, ramps]))
+    # Least squares would fit a young series exactly.
+    is_young = bool(borrowed) and seen.sum() < 2 * max(periods, default=FEWEST) + x.shape[1]
+    design = np.column_stack([basis, x, ramps]) * (not is_young)
+    coefficients, errors = _rough_fit(parts, z, seen, design)
     first_waves, effects, jumps = np.split(coefficients, np.cumsum([basis.shape[1], x.shape[1]]))
     if shifts:  # in the units of y, since their size in z depends on the power
         before = z[starts] - jumps
@@ -72,10 +91,23 @@ def setting(
     rest, step = z - x @ effects, round(min(periods, default=1))
     step = step if len(z) - step >= FEWEST else 1
     least = max(resolution(z[seen]) / 2, 1e-6 * spread(z))
-    size, noise = max(spread(rest[step:] - rest[:-step]), least), max(spread(errors[seen]), least)
-    climb = (rest[-cycle:].mean() - rest[:cycle].mean()) / (len(y) - cycle) * (parts.trend is True)
+    changes = rest[step:] - rest[:-step]
+    size = max(spread(changes), least) if len(changes) else 0.0
+    if borrowed:
+        level = np.abs(whole + fixed["origin"] / fixed["unit"]).mean()
+        magnitude = (
+            1 / fixed["unit"] if borrowed.logged else level ** (guess if fixed["powered"] else 1)
+        )
+        usual = borrowed.relative_size * magnitude
+        size, least = _toward(usual, size, len(changes), is_young), max(least, _LEAST_SHARE * usual)
+        fixed |= {"magnitude": magnitude, "first_basis": basis[head].mean(axis=0)}
+        fixed["young"] = is_young
+    noise = max(spread(errors[seen]), least)
+    climb = (rest[-cycle:].mean() - rest[:cycle].mean()) / max(len(y) - cycle, 1)
+    climb *= parts.trend is True and not is_young
     effect_sd = np.full(len(effects), max(spread(z), size))
-    gaps = np.arange(-(-(~seen).sum() // _GAPS) * _GAPS) < (~seen).sum()
+    room = max((~seen).sum(), borrowed.gaps if borrowed else 0)
+    gaps = np.arange(-(-room // _GAPS) * _GAPS) < (~seen).sum()
     fixed |= waves | {
         "skip": skip,
         "size": size,
@@ -119,6 +151,14 @@ def harmonics(periods: tuple[float, ...]) -> dict[str, Float[np.ndarray, " waves
     table = padded(table, max(-(-len(table) // _WAVES), 1) * _WAVES)
     names = "frequency", "phase", "pull", "log_harmonic", "log_wave_sd"
     return dict(zip(names, table.T, strict=True))
+
+
+def _toward(usual: float, size: float, changes: int, is_young: bool) -> float:
+    """A series' size, shrunk toward the panel's. A young one's changes include its season's."""
+    if not size:
+        return usual
+    size = min(size, _MOST_IF_YOUNG * usual) if is_young else size
+    return usual * (size / usual) ** (changes / (changes + _USUAL_CHANGES))
 
 
 def _rough_fit(

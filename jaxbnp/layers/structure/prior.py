@@ -42,9 +42,9 @@ def prior_sites(data: Data) -> Sites:
 
     def waves(scalars: Array) -> Normal:
         """They are centered, since the data fix them well. Those that pad stay standard normal."""
-        log_sds = _pick(scalars, "log_season_sd") + constants["log_wave_sd"]
-        log_sds -= _pick(scalars, "harmonic_decay") * constants["log_harmonic"]
-        return Normal(0.0, jnp.exp(jnp.where(constants["pull"] > 0, log_sds, 0.0)), centered=True)
+        return Normal(
+            0.0, jnp.where(constants["pull"] > 0, wave_sds(scalars, data), 1.0), centered=True
+        )
 
     return Sites(
         scalars=_scalars(),
@@ -54,15 +54,31 @@ def prior_sites(data: Data) -> Sites:
     )
 
 
+def wave_sds(scalars: Float[Array, " scalars"], data: Data) -> Float[Array, " waves"]:
+    """The prior standard deviation of each of the first waves, in sizes."""
+    log_sds = _pick(scalars, "log_season_sd") + data.constants["log_wave_sd"]
+    return jnp.exp(log_sds - _pick(scalars, "harmonic_decay") * data.constants["log_harmonic"])
+
+
+def from_scores(scores: Float[Array, " scalars"]) -> Float[Array, " scalars"]:
+    """The scalars that have these coordinates."""
+    return _scalars().from_standard(scores)
+
+
 def site_values(coordinates: Coordinates, data: Data) -> Params:
     """Each scalar by its name, and the other sites, which are their own coordinates."""
     values = _by_site(coordinates, data)
-    scalars = _scalars().from_standard(values.pop("scalars"))
+    scalars = from_scores(values.pop("scalars"))
     return values | dict(zip(SCALARS, jnp.unstack(scalars), strict=True))
 
 
 def log_prior(coordinates: Coordinates, data: Data) -> Float[Array, ""]:
     return prior_sites(data).constrain(_by_site(coordinates, data))[1]
+
+
+def log_prior_of_rest(coordinates: Coordinates, data: Data) -> Float[Array, ""]:
+    """That of the effects and the gaps alone."""
+    return prior_sites(data).only("effects", "gaps").constrain(_by_site(coordinates, data))[1]
 
 
 def sample_prior(key: PRNGKeyArray, data: Data) -> Coordinates:

@@ -15,8 +15,8 @@ FEWEST = 5  # values beyond one for each linear effect
 _NEAR_LOGS, _RARE = 0.25, 0.1  # under that power, zeros may be only this share of the values
 
 
-def check_series(parts: Structure, seen: Values, exog: Exog) -> None:
-    """Raise InputError unless the structure can be fitted to these values."""
+def check_length(parts: Structure, seen: Values, exog: Exog) -> None:
+    """Raise InputError unless there are enough values to fit the structure to them alone."""
     periods = as_periods(parts.season)
     if len(seen) < (needed := FEWEST + exog.shape[1]):
         raise InputError(
@@ -28,6 +28,10 @@ def check_series(parts: Structure, seen: Values, exog: Exog) -> None:
             f"A season of {max(periods):g} needs more values than that, and y has {len(seen)}. "
             "Leave it out."
         )
+
+
+def check_series(parts: Structure, seen: Values, exog: Exog) -> None:
+    """Raise InputError unless the structure suits these values."""
     if parts.power is not None and seen.min() < 0:
         raise InputError(
             f"A power needs values of at least 0, but y holds {seen.min():g}. Use power=None."

@@ -1,0 +1,60 @@
+"""The pooled sweeps leave the posterior as it is."""
+
+import numpy as np
+import pytest
+
+import jaxbnp
+from jaxbnp import LinearAR, Structure
+from jaxbnp.backend import hardware
+from jaxbnp.data.series import as_series
+from jaxbnp.data.time.calendar import Calendar
+from jaxbnp.inference.options import FitOptions
+from jaxbnp.layers.pooling.approximation import Approximation
+from jaxbnp.layers.pooling.panel import Panel, stacked
+from jaxbnp.panels.pool import Pool
+
+study = pytest.mark.study
+SERIES = [[9, 12, 10, 11, 13, np.nan, 10], [4, 6, 5, 7], [20]]
+
+
+def joint_test(model, observation=None):
+    series = [as_series(np.array(y, float), shared=Calendar()) for y in SERIES]
+    options = FitOptions(structure=Structure(season=3), observation=observation)
+    pool = Pool.of(model, options, series).with_prior(gaps=8, wave_sd=np.full(12, 0.3))
+    problems = [pool.posed(each, 8) for each in series[:: 1 if model == LinearAR(1) else 3] * 2][:3]
+    panel = Panel(member=problems[0].sampled[0], clusters=3)
+    data = stacked([problem.sampled[1] for problem in problems])
+    return jaxbnp.geweke_test(panel, data=data, sweeps=4, replicates=1500)
+
+
+def test_joint_distribution():
+    result = joint_test(LinearAR(1))
+    assert result.passed, result
+    assert result.info["series_centers_acceptance"] > 0.1  # or the test would have little power
+    assert result.info["series_cluster_acceptance"] > 0.1
+
+
+@study
+def test_joint_distribution_of_counts():
+    result = joint_test(LinearAR(1), jaxbnp.Counts())
+    assert result.passed, result
+
+
+@study
+def test_joint_distribution_around_a_mixture():
+    result = joint_test(jaxbnp.TanhAR(1, truncation=3))
+    assert result.passed, result
+
+
+@study
+def test_joint_distribution_on_an_accelerator(monkeypatch):
+    monkeypatch.setattr(hardware, "on_cpu", lambda: False)
+    result = joint_test(LinearAR(1))
+    assert result.passed, result
+
+
+@study
+def test_forgetting_the_prior_of_the_scores_fails(monkeypatch):
+    traits = Approximation.traits
+    monkeypatch.setattr(Approximation, "traits", lambda *a, **k: (traits(*a, **k)[0], 0.0))
+    assert not joint_test(LinearAR(1)).passed
