@@ -21,12 +21,13 @@ import pandas as pd
 import jaxbnp
 from benchmarks.common import mean_with_error, print_table, r_dataset, saved_rows
 from benchmarks.regimes import agreement
-from benchmarks.speed.processes import call, peak_gigabytes
+from benchmarks.speed.processes import peak_gigabytes
 from tests.panels.simulated import SHAPES, quarterly
 
 PROBS = 0.8, 0.6, 0.4, 0.2
 DECILES = [f"lower_{100 * p:.0f}" for p in PROBS] + ["median"]
 DECILES += [f"upper_{100 * p:.0f}" for p in PROBS[::-1]]
+SPAWN = multiprocessing.get_context("spawn")
 YOUNG = 24  # a series with fewer values is young
 GIFT_NAIVE = 0.062488  # seasonal naive's published score on GIFT-Eval's hospital
 THREE_SHAPES = np.vstack([SHAPES, [0.0, -0.3, 0.3, 0.0]])
@@ -43,26 +44,24 @@ def deciles(series, steps, options):
     return row | {"deciles": {k: v[DECILES].values.tolist() for k, v in table.groupby("series")}}
 
 
-def afresh(series, steps, options):
-    from benchmarks.panels import deciles  # under the name by which that process finds it
-
-    return call(deciles, series, steps, options)
+def afresh(*arguments):
+    """`deciles` in a new process, so that nothing is compiled already."""
+    with ProcessPoolExecutor(1, SPAWN) as executor:
+        return executor.submit(deciles, *arguments).result()
 
 
 def public_cases(suite):
-    """Forty series of each of two panels, of which every other is cut short."""
-    trips = r_dataset("tsibble", "tourism").groupby(["Region", "Purpose"])["Trips"]
-    trips = {
-        " ".join(k): v.set_axis(pd.period_range("1998", periods=80, freq="Q")) for k, v in trips
-    }
-    retail = r_dataset("tsibbledata", "aus_retail").groupby(["State", "Industry"])["Turnover"]
-    months = pd.period_range(end="2018-12", periods=441, freq="M")
-    retail = {" ".join(k): v.set_axis(months) for k, v in retail if len(v) == len(months)}
+    """Visitor nights in 20 Australian regions, whose seasons differ, and house sales in the Texan
+    cities that have no gap. Every other series is cut short."""
+    nights = r_dataset("fpp2", "visnights").drop(columns="rownames", errors="ignore")
+    nights.index = pd.period_range("1998", periods=len(nights), freq="Q")
+    sales = r_dataset("ggplot2", "txhousing").pivot(index="date", columns="city", values="sales")
+    sales.index = pd.period_range("2000-01", periods=len(sales), freq="M")
     for task, panel, steps, lengths in [
-        ("tourism", trips, 4, (5, 40, 9, 40)),
-        ("retail", retail, 12, (8, 72, 16, 72)),
+        ("nights", nights, 4, (5, 48, 9, 48)),
+        ("houses", sales.iloc[-84:].dropna(axis=1), 12, (8, 72, 16, 72)),
     ]:
-        for number, (name, y) in enumerate(suite.some(panel, 40).items()):
+        for number, (name, y) in enumerate(panel.items()):
             yield suite.case(task, name, y.iloc[-steps - lengths[number % 4] :], steps, 1)
 
 
@@ -101,7 +100,7 @@ def scored(table):
 def gift(suite):
     """All 767 series, on two worker processes and in one round."""
     whole = suite.table("hospital")
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+    with ProcessPoolExecutor(2, SPAWN) as executor:
         series = {name: y[:-12] for name, y in whole.items()}
         found = deciles(series, 12, {"pool": True, "budget": 500, "executor": executor})["deciles"]
     cases = [suite.case("hospital", name, y, 12, 12) for name, y in whole.items()]
