@@ -58,8 +58,8 @@ nav:
       - models.md
   - Guide:
       - Your data: [data.md, dates.md]
-      - Modelling: [structure.md, daily.md, selection.md, counts.md, latent.md, joint.md]
-      - Results: [results.md, decisions.md, figures.md, updates.md]
+      - Modelling: [structure.md, daily.md, selection.md, counts.md, latent.md, joint.md, panels.md]
+      - Results: [results.md, decisions.md, regimes.md, figures.md, updates.md]
       - Checking: [evaluation.md, diagnostics.md, arviz.md]
       - Running: [scale.md, command-line.md, sktime.md]
       - Extending: [extending.md, layers.md, target.md, numpyro.md]
@@ -68,6 +68,7 @@ nav:
       - notebooks/daily.md
       - notebooks/old_faithful.md
       - notebooks/lynx.md
+      - notebooks/panel.md
       - notebooks/lag_selection.md
       - notebooks/workflow.md
       - notebooks/extending.md
@@ -80,6 +81,7 @@ nav:
           - methods/selection.md
           - methods/counts.md
           - methods/latent.md
+          - methods/pooling.md
           - methods/diagnostics.md
       - Evidence: [methods/evaluation.md, methods/studies.md]
   - Reference: # docs/hooks/reference.py adds a page for each public name

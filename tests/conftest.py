@@ -22,7 +22,7 @@ settings.load_profile("seeded")
 # harmonic LocalAR, and a structure on 64. A file that uses `faithful_fit` joins the first.
 SHARING = {
     "DensityAR": r"test_(fitting|blend|export|storage|regimes)\.py|awkward.*DensityAR"
-    r"|examples_run\[(README|docs/(decisions|evaluation|figures|results|updates))",
+    r"|examples_run\[(README|docs/(decisions|evaluation|figures|regimes|results|updates))",
     "LocalAR": r"test_local\.py|awkward.*LocalAR|examples_run.*local-ar",
     "LinearAR": r"structure/test_(wild_)?fits|examples_run.*docs/structure",
     "block": r"test_block_fits|examples_run.*docs/daily",
@@ -33,6 +33,7 @@ LONGEST = (
     "DensityAR",
     "automatic/",
     "evaluation/",
+    "panels/",
     "test_machines",
     "LinearAR",
     "block",

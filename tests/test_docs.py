@@ -30,7 +30,7 @@ def short_chains(*args, draws, warmup, thin, **options):
 
 # These compile samplers that no other test needs. Elsewhere, give an example a model and a padded
 # length that the tests already fit: see SHARING in conftest.py.
-STUDIES = {"docs/methods/gpmtd.md", "docs/numpyro.md"}
+STUDIES = {"docs/methods/gpmtd.md", "docs/numpyro.md", "docs/panels.md"}
 # These are studies too, and also run with a small model in the place of the one named.
 SMALL = {"docs/latent.md": "TanhAR", "docs/selection.md": "LocalAR"}
 SMALL |= {"docs/counts.md": "LinearAR", "docs/joint.md": "LinearAR"}

@@ -1,6 +1,5 @@
 """The joint fit of a pool's sample, and what the other series and the user take from it."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,10 +16,9 @@ from jaxbnp.inference.problem import Problem
 from jaxbnp.inference.rounds import run_until_converged
 from jaxbnp.inference.sampling.runner import Run, Timing
 from jaxbnp.kernels.base import State
-from jaxbnp.layers.pooling import prior
-from jaxbnp.layers.pooling.member import Member
-from jaxbnp.layers.pooling.panel import SHARED, Panel, stacked
-from jaxbnp.models.base import Variable
+from jaxbnp.layers.pooling.panel import SHARED, Panel
+from jaxbnp.layers.pooling.readings import shared_variables
+from jaxbnp.models.base import Draws
 from jaxbnp.numerics import partitions
 
 _ATOMS = 64  # draws of a new series' center, which stand for their posterior
@@ -47,9 +45,7 @@ class Clustering:
     @classmethod
     def of(cls, job: Job, problems: list[Problem], progress: bool) -> "Clustering":
         """Sample these series together, as `job` would sample one of them alone."""
-        member = problems[0].sampled[0]
-        assert isinstance(member, Member)
-        panel, data = Panel(member=member), stacked([each.sampled[1] for each in problems])
+        panel, data = Panel.of([problem.sampled for problem in problems])
         joint = replace(problems[0], model=panel, data=data, layered=None)
         if job.gives_up:  # as it does under the default budget
             job = job._replace(budget=min(job.budget, _BUDGET * job.draws * job.settings.thin))
@@ -57,23 +53,13 @@ class Clustering:
 
     @cached_property
     def shared(self) -> Shared:
-        """Each quantity is one that no switch of labels can change."""
-        draws, constants = self.run.draws, self.problem.data.constants
-        numbers, waves = prior.split(draws["panel_means"], self.problem.data)
-        names = [*prior.NAMES, *(f"model {i}" for i in range(numbers.shape[-1] - len(prior.NAMES)))]
-        ordered = np.sort(draws["pool_cluster"], axis=-1)
-        variables = {
-            "concentration": Variable(draws["panel_concentration"]),
-            "n_clusters": Variable(1 + (np.diff(ordered, axis=-1) > 0).sum(axis=-1)),
-            "mean": Variable(numbers, ("number",), coords={"number": names}),
-            "wave": Variable(waves[..., constants["pull"][0] > 0], ("wave",)),
-        }
-        summary = summarise({k: v for k, v in entries(variables).items() if v.any()})
+        summary = summarise(entries(shared_variables(self.run.draws, self.problem.data)))
+        chains, draws, sample = self.run.draws["pool_cluster"].shape
         stats = {k.removeprefix("series_"): v for k, v in self.run.stats.items() if v.ndim == 2}
-        verdict = diagnose(summary, *ordered.shape[:2], stats, automatic=True)
+        verdict = diagnose(summary, chains, draws, stats, automatic=True)
         if verdict.cure:
             verdict = replace(verdict, cure="Fit again with a larger budget.")
-        return Shared(summary, verdict, ordered.shape[-1])
+        return Shared(summary, verdict, sample)
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -113,7 +99,7 @@ class Clustering:
         stats = {k.removeprefix("series_"): v for k, v in own(of_kernels, 2).items()}
         stats |= {name: draws.pop(f"series_{name}") for name in ("log_likelihood", "log_prior")}
         stats["lp"] = stats["log_likelihood"] + stats["log_prior"]
-        # Any atom of its cluster will do, since the first step of a sweep draws one afresh.
+        # The joint model's labels are not those of the atoms. A further sweep draws one afresh.
         draws["pool_cluster"] = np.zeros_like(draws["pool_cluster"])
         state = State(own(params, 1), own(tuning["series"]["series"], 1), clock)
         share = Timing(*(seconds / len(self.labels) for seconds in timing))
@@ -125,6 +111,6 @@ class Clustering:
         return values[np.arange(count) * len(values) // count]
 
 
-def label_of(draws: dict[Hashable, np.ndarray], labels: Int[np.ndarray, " atoms"]) -> int:
+def label_of(draws: Draws, labels: Int[np.ndarray, " atoms"]) -> int:
     """The likeliest cluster of a series that was fitted given the atoms."""
     return int(np.bincount(labels[draws["pool_cluster"].ravel()]).argmax())

@@ -22,6 +22,7 @@ from jaxbnp.panels.totals import Totals
 from jaxbnp.panels.verdicts import Verdict, report, some_names
 from jaxbnp.results.fit import Fit
 from jaxbnp.results.result import Result, posterior_of
+from jaxbnp.results.result_base import quietly_updated, with_new_rows
 
 
 class Fits(Mapping[Hashable, Any]):
@@ -70,7 +71,7 @@ class Fits(Mapping[Hashable, Any]):
         return tidy({name: forecast.to_frame(prob) for name, forecast in forecasts})
 
     def total(self, steps: int, by: Any = None, *, exog: Any = None, seed: int = 0) -> Any:
-        """Forecast the sum of the series, from paths whose shocks are correlated as the errors were.
+        """Forecast the sum of the series, with shocks that are correlated as the errors were.
 
         Args:
             steps: How many steps to forecast, after the latest time of any series.
@@ -155,8 +156,8 @@ class Fits(Mapping[Hashable, Any]):
         they are, and so does every series that has no new row.
 
         Args:
-            series: The rows, in any form that `fit_many` takes. They are matched as in `Fit.update`.
-                For a series in `errors`, pass all its rows again.
+            series: The rows, in any form that `fit_many` takes. They are matched as in
+                `Fit.update`. For a series in `errors`, pass all its rows again.
             exog: Their covariates, as in `fit_many`.
             progress: Show a bar in terminals and notebooks.
             executor: A `concurrent.futures` executor or a Dask client, to run the fits on.
@@ -171,7 +172,7 @@ class Fits(Mapping[Hashable, Any]):
         workers, recipe = Workers(keep_result, progress, as_executor(executor)), self._recipe
         known = {name: name for name in named if name in self._fits}
         longer, refused = attempt(
-            lambda name: self[name]._with_new_rows(named[name], covariates[name]), known
+            lambda name: with_new_rows(self[name], named[name], covariates[name]), known
         )
         for name, error in refused.items():
             raise InputError(f"The rows of {name!r} cannot be taken. {error}") from None
@@ -179,13 +180,8 @@ class Fits(Mapping[Hashable, Any]):
         for name, outcome in outcomes.items():
             if isinstance(outcome, Exception):
                 raise InputError(f"{name!r} cannot be updated. {outcome}") from outcome
-        if recipe.pool:  # a series without times is aligned by its end, which has moved on
-            length = max(len(posterior_of(fit).series.values) for fit in self.values())
-            grown = max([length, *(len(each.values) for each in longer.values())])
-            anchor = recipe.pool.anchor
-            if grown > len(anchor.values) and anchor.period.unit == "row":
-                anchor = anchor.followed_by(grown - len(anchor.values))
-                recipe = replace(recipe, pool=replace(recipe.pool, anchor=anchor))
+        if recipe.pool and longer:
+            recipe = replace(recipe, pool=recipe.pool.moved_on(longer.values()))
         new = {name: y for name, y in named.items() if name not in known}
         recipe, added = recipe.fit(new, covariates, workers)
         before = {name: Done(self._fits[name], self._verdicts[name]) for name in self} | self.errors
@@ -270,7 +266,9 @@ def tidy(forecasts: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _update(batch: dict[Hashable, Result], series: Any) -> Named:
-    return finished(keep_result, {name: fit._updated(series, False) for name, fit in batch.items()})
+    return finished(
+        keep_result, {name: quietly_updated(fit, series) for name, fit in batch.items()}
+    )
 
 
 def _is_blank(group: Any) -> bool:

@@ -17,7 +17,6 @@ from jaxbnp.inference.problem import Problem, pose
 from jaxbnp.layers.choice import pooled
 from jaxbnp.layers.structure.options import Structure, as_periods
 from jaxbnp.layers.structure.preparation import harmonics
-from jaxbnp.layers.structure.prior import SCALARS
 from jaxbnp.models.base import Model
 from jaxbnp.models.linear_ar import LinearAR
 from jaxbnp.observations.intervals import Counts
@@ -31,7 +30,6 @@ _LEAST_SLOPING = 2 / 3  # and a slope, for young series to be given one
 _FEWEST_FOR_TREND = 24  # values, below which a series is young
 _LONGEST_SEASON = 400  # periods. The filter has too few harmonics for a longer one
 _USUAL_SIZE = 0.3  # of a series' changes over its magnitude, if no series is long enough to show it
-_MOST_WAVE = 2.0  # magnitudes, so that no one series sets the scale of the seasons
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ class Pool:
     def of(cls, model: Model | None, options: Any, series: Collection[Series]) -> Self:
         """The pool for the options of `fit_many`, or with no model for those of `auto`.
 
-        It has no clusters yet, and `scaled_to` sets the scales of its prior.
+        It has no clusters yet, and the scales of its prior are only guesses.
         """
         anchor, free_power = max(series, key=lambda each: len(each.values)), False
         if automatic := model is None:
@@ -96,29 +94,19 @@ class Pool:
         layer = pooled(self.model, transform, structure, bool(series.exog_names), prior)
         return pose(self.model, series, transform, length, layer)
 
+    def moved_on(self, series: Collection[Series]) -> Self:
+        """The pool once its series have grown to these. Those with no times are aligned by their
+        ends, so the anchor must keep up with the longest."""
+        growth = max(len(each.values) for each in series) - len(self.anchor.values)
+        is_behind = growth > 0 and self.anchor.period.unit == "row"
+        return replace(self, anchor=self.anchor.followed_by(growth)) if is_behind else self
+
     def with_prior(self, **fields: Any) -> Self:
         return replace(self, prior=self.prior | fields)
 
-    def scaled_to(self, problems: Collection[Problem]) -> Self:
-        """The pool whose prior has the usual noise and seasons of these series' rough fits."""
-        constants = [problem.sampled[1].constants for problem in problems]
-        constants = [each for each in constants if not each["young"]] or constants
-        sizes = np.array([each["size"] / each["magnitude"] for each in constants])
-        first, usual = constants[0], float(np.median(sizes))
-        waves = np.array(
-            [each["start"][len(SCALARS) :][: len(first["pull"])] for each in constants]
-        )
-        squares = (sizes[:, None] * waves).clip(-_MOST_WAVE, _MOST_WAVE) ** 2
-        # A sine and its cosine have one scale, since the start of the year is arbitrary.
-        alike = first["frequency"][:, None] == first["frequency"]
-        wave_sd = np.sqrt(squares.mean(axis=0) @ alike / alike.sum(axis=0))
-        if first["young"]:
-            wave_sd = usual * np.exp(first["log_wave_sd"])
-        return self.with_prior(relative_size=usual, wave_sd=wave_sd)
-
 
 def _automatic(plan: Plan, series: Collection[Series]) -> tuple[Model, FitOptions, bool]:
-    """The model and the options that `auto` takes for a whole panel, and whether powers are free."""
+    """The model and the options of `auto` for a whole panel, and whether powers are free."""
     if plan.holidays:
         raise InputError("A pool takes no holidays. Give them as a covariate, or leave pool out.")
     values = [each.values[~np.isnan(each.values)] for each in series]

@@ -15,6 +15,7 @@ from jaxbnp.inference.placement import FEW_CHAINS
 from jaxbnp.inference.rounds import run_until_converged
 from jaxbnp.inference.sampling.runner import Run
 from jaxbnp.layers.choice import FEWEST_FOR_BLOCK
+from jaxbnp.layers.pooling.readings import Outline, usual_scales
 from jaxbnp.layers.structure.options import as_periods
 from jaxbnp.models.base import Model
 from jaxbnp.panels.alignment import shared_calendar
@@ -22,7 +23,7 @@ from jaxbnp.panels.clustering import Clustering, Shared, label_of
 from jaxbnp.panels.inputs import Named
 from jaxbnp.panels.pool import Pool
 from jaxbnp.panels.running import Done, Keep, Workers, attempt, finished
-from jaxbnp.results.fit import Fit
+from jaxbnp.results.fit import Fit, sampled_draws
 from jaxbnp.results.result import Result
 
 MOST_SAMPLED = 200  # series that the joint model takes. Any others are fitted given its clusters
@@ -68,14 +69,13 @@ class Recipe:
         windows, unfit = attempt(lambda each: pool.posed(_latest(each, pool)), series)
         if not windows:
             return self, refused | unfit
-        sample = _sample({name: each.sampled[1].constants for name, each in windows.items()})
-        pool = pool.scaled_to([windows[name] for name in sample])
-        gaps = max(len(windows[name].sampled[1].constants["gap_used"]) for name in sample)
-        length = -(-max(windows[name].sampled[1].mask.sum() for name in sample) // _ROWS) * _ROWS
+        outlines = {name: Outline.of(each.sampled[1]) for name, each in windows.items()}
+        sample = _sample(outlines)
+        pool = pool.with_prior(**usual_scales([windows[name].sampled[1] for name in sample]))
+        rows, gaps, _ = map(max, zip(*(outlines[name] for name in sample), strict=True))
+        length = -(-rows // _ROWS) * _ROWS
         options = replace(pool.options, chains=pool.options.chains or FEW_CHAINS)
-        problems = [
-            pool.with_prior(gaps=gaps).posed(windows[k].series, int(length)) for k in sample
-        ]
+        problems = [pool.with_prior(gaps=gaps).posed(windows[k].series, length) for k in sample]
         job = options.job(problems[0])
         joint = Clustering.of(job, problems, workers.progress)
 
@@ -84,7 +84,7 @@ class Recipe:
         recipe = replace(self, pool=pool, shared=joint.shared, labels=labels)
         for position, name in enumerate(sample):
             if windows[name].series is series[name] and not recipe._goes_alone(series[name]):
-                problem = pool.with_prior(gaps=gaps).posed(series.pop(name), int(length))
+                problem = pool.with_prior(gaps=gaps).posed(series.pop(name), length)
                 own = job._replace(problem=problem, settings=joint.settings)
                 tasks.append(({name: (own, joint.of_series(position))}, workers.keep))
         return recipe._fit(series, refused | workers.run(_carry_on, tasks), workers)
@@ -129,12 +129,12 @@ def _latest(series: Series, pool: Pool) -> Series:
     return series.since(first)
 
 
-def _sample(constants: Named) -> list[Hashable]:
+def _sample(outlines: dict[Hashable, Outline]) -> list[Hashable]:
     """The series for the joint model: at random, but those with few gaps and two seasons first."""
-    gaps = {name: int(each["gap_used"].sum()) for name, each in constants.items()}
-    names = [name for name in gaps if gaps[name] <= max(_MOST_GAPS, min(gaps.values()))]
+    most_gaps = max(_MOST_GAPS, min(outline.gaps for outline in outlines.values()))
+    names = [name for name, outline in outlines.items() if outline.gaps <= most_gaps]
     order = np.random.default_rng(0).permutation(len(names)).tolist()
-    chosen = sorted(order, key=lambda number: bool(constants[names[number]]["young"]))
+    chosen = sorted(order, key=lambda number: outlines[names[number]].young)
     return [names[number] for number in sorted(chosen[:MOST_SAMPLED])]
 
 
@@ -146,4 +146,4 @@ def _carry_on(batch: dict[Hashable, tuple[Job, Run]], keep: Keep) -> Named:
 
 def _with_label(keep: Keep, labels: np.ndarray, name: Hashable, result: Result) -> Pooled:
     assert isinstance(result, Fit)
-    return Pooled(keep(name, result), label_of(result._run.draws, labels))
+    return Pooled(keep(name, result), label_of(sampled_draws(result), labels))

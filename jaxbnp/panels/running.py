@@ -54,7 +54,7 @@ class Workers(NamedTuple):
         return refused | self.run(_fit, tasks)
 
     def choose(self, plan: Plan, series: dict[Hashable, Series]) -> Named:
-        """Run `auto` on each, by length, so that a compiled program is done with before the next."""
+        """Run `auto` on each, by length, so that one compiled program is in use at a time."""
         order = sorted(series, key=lambda name: len(series[name].values))
         return self.run(_choose, [({name: series[name]}, self.keep, plan) for name in order])
 

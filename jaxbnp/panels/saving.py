@@ -30,6 +30,7 @@ from jaxbnp.panels.recipes import Recipe
 from jaxbnp.panels.verdicts import Verdict
 from jaxbnp.results.decoding import decode
 from jaxbnp.results.result import Result, posterior_of
+from jaxbnp.results.result_base import file_contents
 from jaxbnp.storage import netcdf, records
 
 _Header = dict[str, Any]
@@ -47,7 +48,7 @@ def write(
         entry = {"name": _plain_name(name), "verdict": verdict._asdict()}
         entry["cluster"] = recipe.labels.get(name)
         if name in fits:
-            entry["result"], parts, series, _ = fits[name]._file_contents()
+            entry["result"], parts, series, _ = file_contents(fits[name])
             dataset = series.to_dataset()
             entry["series"] = dataset.attrs
             parts = parts | {"series": {str(key): dataset[key].values for key in dataset}}

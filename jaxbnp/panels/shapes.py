@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jaxbnp.errors import InputError
+from jaxbnp.layers.pooling.readings import relative_season
 from jaxbnp.layers.structure.options import as_periods
-from jaxbnp.layers.structure.seasons import wave_basis
 from jaxbnp.panels.pool import Pool
-from jaxbnp.results.fit import Fit
+from jaxbnp.results.fit import Fit, sampled_draws
+from jaxbnp.results.result import posterior_of
 
 
 def seasonal_shapes(pool: Pool, fits: dict[Hashable, Fit]) -> pd.DataFrame:
@@ -17,12 +18,9 @@ def seasonal_shapes(pool: Pool, fits: dict[Hashable, Fit]) -> pd.DataFrame:
     if not (periods := as_periods(pool.structure.season)):
         raise InputError("This pool has no season to draw. See clusters().")
     anchor, cycle = pool.anchor, int(np.ceil(max(periods)))
-    rows, shapes = len(anchor.values) + np.arange(cycle), {}
+    ticks, shapes = anchor.ticks(len(anchor.values) + np.arange(cycle)), {}
     for name, fit in fits.items():
-        constants = fit._problem.sampled[1].constants
-        ticks = anchor.ticks(rows) - constants["pool_offset"]
-        basis = wave_basis(constants["frequency"], constants["phase"], ticks)
-        waves = fit._run.draws["structure_waves"].mean(axis=(0, 1))
-        shapes[name] = basis @ waves / constants["magnitude"]
+        data = posterior_of(fit).parts[0].problem.sampled[1]
+        shapes[name] = relative_season(sampled_draws(fit), data, ticks)
     names = pd.Index(list(shapes), tupleize_cols=False)
     return pd.DataFrame(np.transpose(list(shapes.values())), anchor.future_index(cycle), names)

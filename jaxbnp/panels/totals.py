@@ -143,8 +143,8 @@ class Totals:
         index, rng = self._latest.future_index(steps), np.random.default_rng(seed)
         if late := [name for name in groups if self._behind[name]]:
             warn(
-                f"{some_names(late)} end before the others, and are forecast up to their end first. "
-                "Leave out any that have closed.",
+                f"{some_names(late)} end before the others, and are forecast up to their end "
+                "first. Leave out any that have closed.",
                 DataWarning,
             )
         paths = min(_MOST_PATHS, *(fit.predictor.size for fit in self._fits.values()))

@@ -1,7 +1,6 @@
 """The regimes of a mixture: groups of times that its draws agree to give one component."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import jax
@@ -10,7 +9,6 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxbnp.data.design import Transitions, transitions
-from jaxbnp.diagnostics.prior import prior_run
 from jaxbnp.errors import InputError
 from jaxbnp.inference.problem import working
 from jaxbnp.kernels.base import Params
@@ -21,7 +19,7 @@ from jaxbnp.numerics.precision import in_float64
 from jaxbnp.numerics.variates import categorical
 from jaxbnp.predictive.fitted import Posterior, SinglePosterior
 
-_DRAWS = 400  # of the posterior and of the prior, which put a probability within 0.025
+_DRAWS = 400  # of the posterior, which put a probability within 0.025
 _NEIGHBOURS = 6  # the nearest transitions, among which another regime's count as bordering
 # Two regimes join up if at their border their lines are nearer than this many standard deviations,
 # so that their mixture has one mode, and their noises differ by less than this factor.
@@ -39,7 +37,8 @@ class RegimeDraws:
     """The posterior of the regimes, for the heaviest fit of a result that has any.
 
     Attributes:
-        fit: The posterior of that fit's mixture. Inside a structure, its series is the remainder.
+        whole: That fit's posterior.
+        fit: The posterior of its mixture. Inside a structure, its series is the remainder.
         pairs: The transitions, on the scale that the mixture describes.
         probabilities: Of each regime at each transition. Regimes are in order of their mean value.
     """
@@ -50,7 +49,7 @@ class RegimeDraws:
                 "This result has no regimes. Fit DensityAR, LocalAR or TanhAR. For which lag each "
                 "value of a GPMTD came from, call allocations()."
             )
-        self._whole, self.fit = whole, whole.core
+        self.whole, self.fit = whole, whole.core
         series, lags = self.fit.states, self.fit.model.lag_list
         values = self.fit.predictor.transform.modelled(series.values).copy()
         values[list(whole.problem.outliers)] = np.nan
@@ -104,15 +103,6 @@ class RegimeDraws:
                 least, most = np.sort(noise[[first, second]])
                 joined[first, second] = gap < _JOINED_GAP * most and most < _JOINED_NOISE * least
         return count > 1 and connected_components(joined, directed=False)[0] == 1
-
-    @cached_property
-    @in_float64
-    def component_counts(self) -> dict[str, Int[np.ndarray, " draws"]]:
-        """Draws of the number of components in use, under the posterior and under the prior."""
-        problem = replace(self._whole.problem, layered=None)
-        prior = problem.model.describe(prior_run(problem, _DRAWS, 0).draws, problem.scaling)
-        described = {"posterior": self._whole.described, "prior": prior}
-        return {name: each["n_components"].values.ravel() for name, each in described.items()}
 
     def _allocated(self) -> Iterator[tuple[Int[np.ndarray, " rows"], _Rows, _Rows]]:
         """For some draws: a component for each row, with its mean and scale there. Every call gives

@@ -266,6 +266,11 @@ class _Remainder(Fit):
         raise InputError("A remainder is a view of its fit. Update that.")
 
 
+def sampled_draws(fit: Fit) -> Draws:
+    """All that the chains kept, the layers' draws too, for other modules of the package."""
+    return fit._current_run.draws
+
+
 def refitted(fit: Fit, job: Job, enough: Enough) -> Fit:
     """Carry a fit over to the longer series of a job, as `update` does.
 

@@ -1,17 +1,23 @@
 """What `fit.regimes()` returns."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxbnp.diagnostics.prior import prior_run
 from jaxbnp.errors import check_choice, check_probability
+from jaxbnp.numerics.precision import in_float64
 from jaxbnp.predictive.cross_sections import CrossSections
 from jaxbnp.predictive.regimes import RegimeDraws
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_PRIOR_DRAWS = 1000  # which put the probability of each number within about 0.01
 
 
 class Regimes:
@@ -78,7 +84,7 @@ class Regimes:
         Returns:
             A row for each number, with its `posterior` and its `prior` probability.
         """
-        counts = self._draws.component_counts
+        counts = self._component_counts
         table = {name: pd.Series(counts[name]).value_counts(normalize=True) for name in counts}
         numbers = pd.RangeIndex(1, max(map(np.max, counts.values())) + 1, name="components")
         return pd.DataFrame(table).reindex(numbers).fillna(0.0)
@@ -115,6 +121,15 @@ class Regimes:
 
     def __repr__(self) -> str:
         return f"{self.explanation}\n{self.summary().iloc[:, ::3].to_string(float_format='%.3g')}"
+
+    @cached_property
+    @in_float64
+    def _component_counts(self) -> dict[str, np.ndarray]:
+        """Draws of the number of components in use, under the posterior and under the prior."""
+        problem = replace(self._draws.whole.problem, layered=None)
+        prior = problem.model.describe(prior_run(problem, _PRIOR_DRAWS, 0).draws, problem.scaling)
+        described = {"posterior": self._draws.whole.described, "prior": prior}
+        return {name: each["n_components"].values.ravel() for name, each in described.items()}
 
     def _dataset(self) -> xr.Dataset:
         """The group of the ArviZ export. Its `time` is the row number in the series."""

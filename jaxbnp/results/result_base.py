@@ -191,6 +191,21 @@ class ResultBase(abc.ABC):
         """What `save` writes."""
 
 
+def file_contents(result: ResultBase) -> FileContents:
+    """What `save` writes, for a file that holds several results."""
+    return result._file_contents()
+
+
+def with_new_rows(result: ResultBase, y_new: Any, exog: Any) -> Any:
+    """The whole series with checked new rows merged in, as `updated` takes it."""
+    return result._with_new_rows(y_new, exog)
+
+
+def quietly_updated(result: _Result, series: Any) -> _Result:
+    """As `updated`, with no progress bar and no warning."""
+    return result._updated(series, False)
+
+
 def updated(result: _Result, series: Any, progress: bool, device: Devices = None) -> _Result:
     """Do as `update` does, given the whole of the new series rather than its new rows.
 

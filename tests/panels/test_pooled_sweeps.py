@@ -1,5 +1,7 @@
 """The pooled sweeps leave the posterior as it is."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,7 +12,7 @@ from jaxbnp.data.series import as_series
 from jaxbnp.data.time.calendar import Calendar
 from jaxbnp.inference.options import FitOptions
 from jaxbnp.layers.pooling.approximation import Approximation
-from jaxbnp.layers.pooling.panel import Panel, stacked
+from jaxbnp.layers.pooling.panel import Panel
 from jaxbnp.panels.pool import Pool
 
 study = pytest.mark.study
@@ -21,10 +23,9 @@ def joint_test(model, observation=None):
     series = [as_series(np.array(y, float), shared=Calendar()) for y in SERIES]
     options = FitOptions(structure=Structure(season=3), observation=observation)
     pool = Pool.of(model, options, series).with_prior(gaps=8, wave_sd=np.full(12, 0.3))
-    problems = [pool.posed(each, 8) for each in series[:: 1 if model == LinearAR(1) else 3] * 2][:3]
-    panel = Panel(member=problems[0].sampled[0], clusters=3)
-    data = stacked([problem.sampled[1] for problem in problems])
-    return jaxbnp.geweke_test(panel, data=data, sweeps=4, replicates=1500)
+    chosen = series if isinstance(model, LinearAR) else series[:1] * 3  # others need five values
+    panel, data = Panel.of([pool.posed(each, 8).sampled for each in chosen])
+    return jaxbnp.geweke_test(replace(panel, clusters=3), data=data, sweeps=4, replicates=1500)
 
 
 def test_joint_distribution():

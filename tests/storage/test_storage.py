@@ -54,6 +54,8 @@ def test_arviz_opens_the_file(fit, path):
 
 def recorded(result):
     """What expected.json holds of a saved file."""
+    if isinstance(result, jaxbnp.Fits):
+        return recorded(result["young"]) | {"shared": result.shared_summary()["mean"].tolist()}
     means = result.summary()["mean"]
     released = means[means.index.get_level_values(-1) != "transition_distance"]
     last = result.fits["duration"] if isinstance(result, jaxbnp.JointFit) else result
@@ -66,7 +68,8 @@ def recorded(result):
 @pytest.mark.parametrize("name", json.loads((SAVED / "expected.json").read_text()))
 def test_files_of_every_format_give_the_results_they_gave(name):
     fit = jaxbnp.load(SAVED / name)
-    assert fit.y.index[-1] == pd.Period("2001-01-30", "D")
+    y = fit["old"].y if isinstance(fit, jaxbnp.Fits) else fit.y
+    assert y.index[-1] == pd.Period("2001-01-30", "D")
     expected = json.loads((SAVED / "expected.json").read_text())[name]
     for field, value in recorded(fit).items():
         np.testing.assert_allclose(value, expected[field], rtol=1e-6)

@@ -86,7 +86,7 @@ class Member(Structured):
         return prior.write(Approximation.flat(scores).traits(scores, center, data)[0], params, data)
 
     def layer_log_prior(self, params: Params, data: Data) -> Float[Array, ""]:
-        """Given the cluster. The inner model adds the usual prior of its scores, which is undone."""
+        """Given the cluster. This undoes the usual prior of the inner model's scores."""
         usual = sum(normal_logpdf(x, 0, 1).sum() for x in prior.inner_scores(params, data).values())
         pooled = prior.log_density(prior.read(params, data), center_of(params, data), data)
         return pooled - usual + filter_prior.log_prior_of_rest(params["structure"], data)

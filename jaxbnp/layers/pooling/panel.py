@@ -43,6 +43,12 @@ class Panel(Model):
     member: Member
     clusters: int = 12  # the truncation
 
+    @classmethod
+    def of(cls, series: list[tuple[Any, Data]]) -> tuple["Panel", Data]:
+        """The panel of these members and its data, from theirs, which have one shape."""
+        members, data = zip(*series, strict=True)
+        return cls(member=members[0]), jax.tree.map(lambda *leaves: np.stack(leaves), *data)
+
     def mixture(self, params: Params, x: Float[Array, "points inputs"]) -> Mixture:
         raise NotImplementedError("A panel's predictions are those of its members.")
 
@@ -221,11 +227,6 @@ def each_series(function: Callable[..., PyTree], params: Params, data: Data, *mo
     return (
         jax.lax.map(of_series, arguments) if hardware.on_cpu() else jax.vmap(of_series)(arguments)
     )
-
-
-def stacked(each: list[Data]) -> Data:
-    """The data of a panel, from those of its series, which have one shape."""
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *each)
 
 
 def _keys(key: PRNGKeyArray, data: Data) -> PRNGKeyArray:

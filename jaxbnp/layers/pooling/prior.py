@@ -31,7 +31,7 @@ _UNSHARED += ("logit_persistence", "logit_reaction")
 #: These bear on the likelihood only through the waves.
 OF_WAVES = ("log_season_sd", "harmonic_decay", "amplitude")
 
-# The share of a number's variance that lies between clusters: for the filter's, and for the model's.
+# The share of a number's variance that lies between clusters: for the filter's and the model's.
 _SHARED_VARIANCE, _SHARED_INNER_VARIANCE = 0.5, 0.2
 _AMPLITUDE_SD = 0.35  # about one
 _OWN_SEASON = 0.35  # its prior size beside the cluster's, against that of an unpooled series
