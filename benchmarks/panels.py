@@ -28,6 +28,7 @@ PROBS = 0.8, 0.6, 0.4, 0.2
 DECILES = [f"lower_{100 * p:.0f}" for p in PROBS] + ["median"]
 DECILES += [f"upper_{100 * p:.0f}" for p in PROBS[::-1]]
 SPAWN = multiprocessing.get_context("spawn")
+QUICK = {"chains": 2, "budget": 500}
 YOUNG = 24  # a series with fewer values is young
 GIFT_NAIVE = 0.062488  # seasonal naive's published score on GIFT-Eval's hospital
 THREE_SHAPES = np.vstack([SHAPES, [0.0, -0.3, 0.3, 0.0]])
@@ -98,11 +99,11 @@ def scored(table):
 
 
 def gift(suite):
-    """All 767 series, on two worker processes and in one round."""
+    """All 767 series, on two worker processes, with one round of two chains."""
     whole = suite.table("hospital")
     with ProcessPoolExecutor(2, SPAWN) as executor:
         series = {name: y[:-12] for name, y in whole.items()}
-        found = deciles(series, 12, {"pool": True, "budget": 500, "executor": executor})["deciles"]
+        found = deciles(series, 12, {"pool": True, "executor": executor} | QUICK)["deciles"]
     cases = [suite.case("hospital", name, y, 12, 12) for name, y in whole.items()]
     pairs = list(zip(map(found.get, whole), cases, strict=True))
     losses = sum(suite.loss(q, case) * case["train"].abs().mean() for q, case in pairs)
@@ -121,7 +122,7 @@ def simulated(correlation, seed):
     ahead, lengths = 8000, np.tile([48, 48, 48, 8], 6)
     whole = quarterly(lengths + ahead, seed, correlation, THREE_SHAPES)
     past = {name: y[:-ahead].set_axis(y.index[-len(y) + ahead :]) for name, y in whole.items()}
-    fits = jaxbnp.auto_many(past, pool=True, budget=500)
+    fits = jaxbnp.auto_many(past, pool=True, **QUICK)
     futures = sum(y.to_numpy()[-ahead:] for y in whole.values()).reshape(-1, 4)
     lower, upper = fits.total(4).quantile([0.1, 0.9]).values.T
     right = agreement(fits.clusters().to_numpy(), np.arange(len(lengths)) % len(THREE_SHAPES))
