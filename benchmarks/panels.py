@@ -88,13 +88,15 @@ def compare(suite, cases, path, peers):
 
 
 def scored(table):
-    """The standard error of a ratio of sums is by the delta method, over the series."""
-    ratio = table.pooled.sum() / table.alone.sum()
-    error = (table.pooled - ratio * table.alone).sem() / table.alone.mean()
-    row = {
-        f"{name} / naive": table[name].mean() / table.naive.mean() for name in ("pooled", "alone")
-    }
-    row["pooled / alone"] = f"{ratio:.3f} ({error:.3f})"
+    def ratio(first, second):
+        """Of the sums, with a standard error over the series by the delta method."""
+        value = table[first].mean() / table[second].mean()
+        error = (table[first] - value * table[second]).sem() / table[second].mean()
+        return f"{value:.3f} ({error:.3f})"
+
+    pairs = [("pooled", "alone")]
+    pairs += [("pooled", "naive"), ("alone", "naive")] * bool(table.naive.notna().all())
+    row = {" / ".join(pair): ratio(*pair) for pair in pairs}
     return row | {name: mean_with_error(table[name]) for name in ("pooled covers", "alone covers")}
 
 

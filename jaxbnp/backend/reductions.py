@@ -1,8 +1,8 @@
 """Sums and thin products, each in the form that suits the device.
 
 An accelerator runs a matrix product as a kernel of its own, whose factors it must first write to
-memory. Plain arithmetic and reductions fuse with what comes before them, so an array of chains,
-components and rows is never stored. On the CPU it is the other way round: products are vectorised,
+memory. Plain arithmetic and reductions fuse with what comes before them, so few arrays of chains,
+components and rows are stored. On the CPU it is the other way round: products are vectorised,
 and a reduction takes one term at a time.
 """
 

@@ -2,7 +2,7 @@
 
 An accelerator takes longer to compile for, and however little work a sweep holds, it must launch
 the same kernels. So it is chosen only for work that would keep the CPU busy for well over that.
-Layers and GPMTD move so much memory there that they gain little or lose, and stay on the CPU.
+The filter and GPMTD move so much memory there that they would lose, so a model must ask for it.
 The times here are rough, and err toward the CPU.
 """
 

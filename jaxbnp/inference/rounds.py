@@ -88,7 +88,7 @@ class Round(NamedTuple):
     job: Job
     label: str = ""  # for the progress bar
     state: State | None = None
-    params: Draws | None = None
+    params: dict[str, Any] | None = None
 
 
 class Course(Generic[Judged]):

@@ -98,8 +98,10 @@ class Pool:
         """The pool once its series have grown to these. Those with no times are aligned by their
         ends, so the anchor must keep up with the longest."""
         growth = max(len(each.values) for each in series) - len(self.anchor.values)
-        is_behind = growth > 0 and self.anchor.period.unit == "row"
-        return replace(self, anchor=self.anchor.followed_by(growth)) if is_behind else self
+        if growth <= 0 or self.anchor.period.unit != "row":
+            return self
+        unknown = np.full((growth, len(self.anchor.exog_names)), np.nan)
+        return replace(self, anchor=self.anchor.followed_by(growth, unknown))
 
     def with_prior(self, **fields: Any) -> Self:
         return replace(self, prior=self.prior | fields)

@@ -88,8 +88,10 @@ def read(
     }
     pool = shared = None
     if saved := header.get("pool"):
-        own = saved["free_power"], saved["young_trend"]
-        pool = Pool(*_restore(saved, *user_code), *own, anchor, parts["pool"])
+        model, options = _restore(saved, *user_code)
+        pool = Pool(
+            model, options, saved["free_power"], saved["young_trend"], anchor, parts["pool"]
+        )
         verdict = saved["diagnostics"] | {"reasons": tuple(saved["diagnostics"]["reasons"])}
         summary = pd.DataFrame.from_dict(saved["summary"], "tight")
         shared = Shared(summary, Diagnostics(**verdict), saved["sample"])

@@ -119,7 +119,7 @@ def decode_weights(arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
 def describe(model: Model) -> dict[str, Any]:
     kind = type(model := bare(model))
     # Left out at their defaults, so that a model equals its record in an older file.
-    later = [("select", False)] * isinstance(model, Selectable)
+    later: list[tuple[str, Any]] = [("select", False)] * isinstance(model, Selectable)
     later += [("errors", "normal")] * isinstance(model, GPMTD)
     options = {name: value for name, value in as_plain(model).items() if (name, value) not in later}
     return {"class": kind.__name__, "built_in": kind in _BUILT_IN.values(), "options": options}

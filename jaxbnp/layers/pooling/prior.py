@@ -11,7 +11,7 @@ depend on the numbers. Its mean is the cluster's seasonal shape, as a share of t
 times the series' own amplitude. The series also has a season of its own, whose size it learns.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,8 +26,15 @@ _SCALARS = len(filter_prior.SCALARS)
 #: The names of the first numbers. Those of any `LinearAR` follow.
 NAMES = (*filter_prior.SCALARS, "amplitude")
 # These numbers of a series have nothing to do with its cluster.
-_UNSHARED = ("first_level_score", "first_slope", "logit_damping", "harmonic_decay", "amplitude")
-_UNSHARED += ("logit_persistence", "logit_reaction")
+_UNSHARED = (
+    "first_level_score",
+    "first_slope",
+    "logit_damping",
+    "harmonic_decay",
+    "amplitude",
+    "logit_persistence",
+    "logit_reaction",
+)
 #: These bear on the likelihood only through the waves.
 OF_WAVES = ("log_season_sd", "harmonic_decay", "amplitude")
 
@@ -52,7 +59,7 @@ class Traits(NamedTuple):
         return jnp.concatenate(self, axis=-1)
 
 
-def split(flat: Vector, data: Data) -> Traits:
+def split(flat: Any, data: Data) -> Traits:
     """The inverse of `Traits.flat`."""
     waves = data.constants["pull"].shape[-1]
     return Traits(flat[..., :-waves], flat[..., -waves:])
