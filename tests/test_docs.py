@@ -96,6 +96,15 @@ def private_names(code):
     return {own for home, own in used if own not in getattr(offered.get(home), "__all__", ())}
 
 
+@pytest.mark.filterwarnings("ignore::jaxbnp.JaxBNPWarning")
+def test_a_model_on_our_sticks_has_its_components_counted():
+    namespace = {"__name__": "__main__"}
+    exec(examples(ROOT / "docs/extending.md")[0].partition("\nmodel = ")[0], namespace)
+    fit = jaxbnp.fit(namespace["MixtureAR"](), jaxbnp.simulate.mixture_ar(150), thin=1, draws=100)
+    assert {"concentration", "n_components"} <= set(fit.summary().index)
+    assert 1 <= len(fit.regimes()) <= fit.posterior["n_components"].max() <= namespace["K"]
+
+
 def test_the_fifth_model_is_built_from_public_blocks_alone():
     code = examples(ROOT / "docs/extending.md")[0]
     assert all(f"{module}." in code for module in ("allocations", "conjugate", "sticks"))

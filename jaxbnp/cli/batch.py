@@ -48,6 +48,9 @@ def fit_each(
             steps.callback(save, results[name], outs[name])
         futures |= {name: future_covariates(results[name], frames[name]) for name in results}
     for name in results if report else ():
+        if results[name].y.count() == 1:
+            note(f"{name!r} has a single value, and so no report.")
+            continue
         jaxbnp.write_report(results[name], reports[name], exog=futures[name], seed=seed)
         note(f"Wrote the report to {reports[name]}.")
 

@@ -35,7 +35,7 @@ def find_overlap(series: _Values, new: _Values, from_table: bool) -> Overlap:
     One value from within the series, such as its maximum, is what people try as a next value. So it
     counts as a repeat only if it comes `from_table`, as the rows of a file or of pandas do.
     """
-    if np.isnan(new).all():
+    if np.isnan(new).all() or np.isfinite(series).sum() < 2:  # as a series of a pool may have
         return Overlap(len(series), False, False, False)
     step = max(_recording_step(series), _recording_step(new), 1e-9 * _typical_change(series))
     chances = _chances(series, new, step)

@@ -210,6 +210,7 @@ def _check(
 
 def check_fitted(fit: Posterior, last: int | None = None) -> Check:
     """Check the fitted series, or its `last` transitions, without the cost of the other scores."""
+    fit.require_transitions()
     series, history, rows = fit.series, fit.reviewed.history(), fit.rows[-(last or 0) :]
     pits = [history.distribution(row).pit(series.values[row]) for row in watched(rows, "checking")]
     inputs, (first, *others) = None, fit.parts

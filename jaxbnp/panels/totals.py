@@ -38,7 +38,16 @@ class Total:
         y: The sum so far, of the series that had begun at each time. It is NaN at any one's gap.
     """
 
-    def __init__(self, paths: Float[np.ndarray, "paths steps"], index: pd.Index, y: pd.Series):
+    def __init__(
+        self, paths: Float[np.ndarray, "paths steps"], index: pd.Index, y: pd.Series
+    ) -> None:
+        """Hold the paths. Make one with `Fits.total`.
+
+        Args:
+            paths: The simulated sums.
+            index: The time of each step.
+            y: The sum so far, whose name is the total's.
+        """
         coords = {"step": np.arange(1, len(index) + 1), "time": ("step", index.to_numpy())}
         self.paths = xr.DataArray(paths, coords, ("path", "step"), y.name)
         self.index, self.y = index, y

@@ -160,7 +160,15 @@ class Posterior:
         """The posterior from which stationary results are computed."""
         return self
 
+    def require_transitions(self) -> None:
+        if self.predictor.record.exact and not len(self.rows):
+            raise InputError(
+                "This fit has no value that earlier ones predict, so it has nothing to check or "
+                "to report on. It can still forecast."
+            )
+
     def require_independent_terms(self) -> None:
+        self.require_transitions()
         if not self.predictor.record.exact or not len(self.rows):
             raise InputError(
                 "The likelihood of a latent series is not a product over its values, so none can "

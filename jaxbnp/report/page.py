@@ -61,6 +61,7 @@ def write_report(
             "The first argument must be the result of jaxbnp.fit, auto or load, not "
             f"{type(result).__name__}."
         )
+    posterior_of(result).require_transitions()
     if steps is None:
         steps = _STEPS if exog is None else _count_rows(exog)
     steps, seed = check_count("steps", steps, 1, _MOST_STEPS), check_seed(seed)

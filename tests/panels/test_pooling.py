@@ -60,6 +60,9 @@ def test_a_single_value_gets_a_forecast(fits):
     assert table.index.equals(later.index)
     assert ((table.lower < later) & (later < table.upper)).all()
     assert (table.upper / table.lower < 20).all()
+    assert fits["s10"].score(later.to_numpy()).index.equals(later.index)
+    with pytest.raises(InputError, match="nothing to check"):
+        fits["s10"].check()
 
 
 def test_a_saved_panel_forecasts_alike_and_takes_new_rows_and_series(fits, tmp_path):
