@@ -27,6 +27,8 @@ MADE_BY_THE_PACKAGE = {
     "JointForecast",
     "JointImpulseResponse",
     "Outcome",
+    "Regimes",
+    "Total",
     "PriorPredictive",
     "Stack",
     "Stationary",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxbnp.errors import ConvergenceWarning, InputError, check_count, check_seed, warn
+from jaxbnp.errors import InputError, check_count, check_seed
 from jaxbnp.inference.convergence.verdict import Diagnostics
 from jaxbnp.inference.sampling.executors import as_executor
 from jaxbnp.panels import saving
@@ -166,7 +166,7 @@ class Fits(Mapping[Hashable, Any]):
             New `Fits`. These stay as they are.
 
         Raises:
-            InputError: If the rows of a fitted series cannot be matched.
+            InputError: If the rows of a fitted series cannot be matched, or none can be fitted.
         """
         named, covariates = by_name(series, exog)
         workers, recipe = Workers(keep_result, progress, as_executor(executor)), self._recipe
@@ -185,8 +185,9 @@ class Fits(Mapping[Hashable, Any]):
         new = {name: y for name, y in named.items() if name not in known}
         recipe, added = recipe.fit(new, covariates, workers)
         before = {name: Done(self._fits[name], self._verdicts[name]) for name in self} | self.errors
-        order = [*self._verdicts, *new]
-        return Fits(*gathered(order, before | outcomes | added, recipe), recipe)
+        order, changed = [*self._verdicts, *new], outcomes | added
+        report(*gathered(list(named), changed)[1:])
+        return Fits(*gathered(order, before | changed), recipe)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all the fits to one file, which `jaxbnp.load` opens.
@@ -226,16 +227,13 @@ class Fits(Mapping[Hashable, Any]):
 
 
 def gathered(
-    order: list[Hashable], outcomes: Named, recipe: Recipe
+    order: list[Hashable], outcomes: Named
 ) -> tuple[Named, dict[Hashable, Verdict], dict[Hashable, Exception]]:
-    """What was kept of each result, the verdicts and the errors, after a warning of any trouble."""
+    """What was kept of each result, the verdicts and the errors, in the given order."""
     done = {name: outcome for name in order if isinstance(outcome := outcomes[name], Done)}
     errors = {name: outcomes[name] for name in order if name not in done}
     verdicts = {name: outcome.verdict for name, outcome in done.items()}
     verdicts |= {name: Verdict(error=str(error)) for name, error in errors.items()}
-    report(verdicts, errors)
-    if recipe.shared and not (shared := recipe.shared.diagnostics).converged:
-        warn(f"In what the series share: {shared}", ConvergenceWarning)
     return {name: outcome.kept for name, outcome in done.items()}, verdicts, errors
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from jaxbnp.automatic.choosing import Plan
-from jaxbnp.errors import InputError, check_choice, check_count
+from jaxbnp.errors import ConvergenceWarning, InputError, check_choice, check_count, warn
 from jaxbnp.inference.options import FitOptions
 from jaxbnp.inference.problem import check_model
 from jaxbnp.inference.sampling.chain_layout import Devices
@@ -21,6 +21,7 @@ from jaxbnp.panels.fits import Fits, gathered, keep_result, pooling_in_words, ti
 from jaxbnp.panels.inputs import Named, by_name, exog_by_series
 from jaxbnp.panels.recipes import Recipe
 from jaxbnp.panels.running import Workers
+from jaxbnp.panels.verdicts import report
 from jaxbnp.results.result import Result
 
 
@@ -170,7 +171,11 @@ def _fit_each(recipe: Recipe, named: Named, exog: Named, workers: Workers, pool:
     """Fit every series, and warn of any trouble. Gives the arguments of `Fits`."""
     check_choice("pool", pool, (False, True))
     recipe, outcomes = (recipe.fit_pooled if pool else recipe.fit)(named, exog, workers)
-    return *gathered(list(named), outcomes, recipe), recipe
+    kept, verdicts, errors = gathered(list(named), outcomes)
+    report(verdicts, errors)
+    if recipe.shared and not (shared := recipe.shared.diagnostics).converged:
+        warn(f"In what the series share: {shared}", ConvergenceWarning)
+    return kept, verdicts, errors, recipe
 
 
 def _keep_forecast(

@@ -41,13 +41,6 @@ class Total:
     def __init__(
         self, paths: Float[np.ndarray, "paths steps"], index: pd.Index, y: pd.Series
     ) -> None:
-        """Hold the paths. Make one with `Fits.total`.
-
-        Args:
-            paths: The simulated sums.
-            index: The time of each step.
-            y: The sum so far, whose name is the total's.
-        """
         coords = {"step": np.arange(1, len(index) + 1), "time": ("step", index.to_numpy())}
         self.paths = xr.DataArray(paths, coords, ("path", "step"), y.name)
         self.index, self.y = index, y

@@ -149,7 +149,7 @@ def fan(
         _log_axis(ax, min(regions.lower.min(), past.min()) if len(past) else regions.lower.min())
     ax.margins(x=0.01)
     ax.autoscale_view()
-    legend(ax, [*entries, dots])
+    legend(ax, [*entries, dots] if len(modes) else entries)
     return ax
 
 

@@ -27,11 +27,6 @@ class Regimes:
     """
 
     def __init__(self, draws: RegimeDraws) -> None:
-        """Hold the posterior of the regimes. Make one with `Fit.regimes`.
-
-        Args:
-            draws: The partition of the times, and the draws that it stands for.
-        """
         self._draws, fit = draws, draws.fit
         self._times = fit.series.index[draws.pairs.rows].rename("time")
         self._numbers = pd.RangeIndex(1, draws.probabilities.shape[1] + 1, name="regime")

@@ -65,6 +65,14 @@ def test_a_single_value_gets_a_forecast(fits):
         fits["s10"].check()
 
 
+@pytest.mark.parametrize("values", [[50.0, 60.0], [50.0, 50.0], [50.0, 55.0, 60.0]])
+def test_values_too_few_to_show_their_noise_take_the_panel_s(fits, values):
+    """The panel's noise of 5% gives intervals that span 20%. Half of that would be too sure."""
+    y = pd.Series(values, SERIES["s0"].index[-len(values) :])
+    table = fits.update({"new": y})["new"].forecast(4).to_frame()
+    assert (table.upper / table.lower > 1.1).all()
+
+
 def test_a_saved_panel_forecasts_alike_and_takes_new_rows_and_series(fits, tmp_path):
     fits.save(tmp_path / "panel.nc")
     loaded = jaxbnp.load(tmp_path / "panel.nc")

@@ -18,7 +18,8 @@ _WAVES, _GAPS = 12, 8  # are padded to multiples of these, so that series share 
 GAINS = (0.05, 0.2, 0.4, 0.6, 0.8, 1.0)  # of exponential smoothing, that a rough fit tries
 _SHIFT_SD = 3.0  # sizes about its rough estimate, which is good to one
 _USUAL_CHANGES = 4  # a panel's usual size counts for this many changes of one of its series
-_MOST_IF_YOUNG, _LEAST_SHARE = 1.5, 1e-3  # of that size: for a young one's, and for any noise
+_IF_YOUNG = 0.1, 1.5  # the least and the most that a young one's size can be, as shares of that
+_LEAST_SHARE = 1e-3  # and the least that any noise can be
 
 
 class Setting(NamedTuple):
@@ -154,10 +155,11 @@ def harmonics(periods: tuple[float, ...]) -> dict[str, Float[np.ndarray, " waves
 
 
 def _toward(usual: float, size: float, changes: int, is_young: bool) -> float:
-    """A series' size, shrunk toward the panel's. A young one's changes include its season's."""
-    if not size:
+    """A series' size, shrunk toward the panel's. A young one's own is held near that, since its
+    few changes include its season's, and may be alike by chance."""
+    if not size or changes < 2:
         return usual
-    size = min(size, _MOST_IF_YOUNG * usual) if is_young else size
+    size = usual * np.clip(size / usual, *_IF_YOUNG) if is_young else size
     return usual * (size / usual) ** (changes / (changes + _USUAL_CHANGES))
 
 
