@@ -54,8 +54,27 @@ def test_joint_distribution_on_an_accelerator(monkeypatch):
     assert result.passed, result
 
 
+@pytest.fixture
+def firm_guess(monkeypatch):
+    """The moves are exact under any approximation. The pilot learns one too flat to show that."""
+
+    def learn(self, *_):
+        ones = 1 + 0 * self.mean
+        return Approximation(mean=0 * ones, gradient=ones, variance=ones, covariance=-ones)
+
+    monkeypatch.setattr(Approximation, "learn", learn)
+
+
 @study
-def test_forgetting_the_prior_of_the_scores_fails(monkeypatch):
+def test_joint_distribution_under_a_wrong_approximation(firm_guess):
+    result = joint_test(LinearAR(1))
+    assert result.passed, result
+    assert result.info["series_centers_acceptance"] > 0.1
+    assert result.info["series_cluster_acceptance"] > 0.1
+
+
+@study
+def test_forgetting_the_prior_of_the_scores_fails(monkeypatch, firm_guess):
     traits = Approximation.traits
     monkeypatch.setattr(Approximation, "traits", lambda *a, **k: (traits(*a, **k)[0], 0.0))
     assert not joint_test(LinearAR(1)).passed
