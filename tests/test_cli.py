@@ -194,7 +194,7 @@ def test_many_series_get_a_fit_each(run, folder, monkeypatch):
     assert sorted(path.name for path in folder.glob("*.nc")) == ["fit-_a-2.nc", "fit-_a.nc"]
     assert out.count("2024-02-10") == out.count("2024-01-31") == 1  # each after its own end
     monkeypatch.setattr(
-        "jaxbnp.panels.fitting.choose",
+        "jaxbnp.panels.running.choose",
         lambda _, own: known_fit(pd.Series(own.values, own.index), [0.5]),
     )
     status, out, err = run("fit wide.csv --all-columns")

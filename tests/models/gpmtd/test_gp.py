@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 
 import jax
 import jax.numpy as jnp
@@ -148,13 +149,13 @@ def test_associative_scans_match_the_loops(states, monkeypatch):
             drawn = kalman.condition(gaps, loadings, columns[0], innovations)
             return *kalman.whiten(gaps, loadings, columns, states), drawn, kalman.path(gaps, drawn)
 
-        compiled = jax.jit(passes).lower(gaps, loadings, columns, innovations)
-        return compiled.compile()(gaps, loadings, columns, innovations), compiled.as_text()
+        traced = jax.jit(passes).trace(gaps, loadings, columns, innovations)
+        longest_loop = max(map(int, re.findall(r"length=(\d+)", str(traced.jaxpr))))
+        return traced.lower().compile()(gaps, loadings, columns, innovations), longest_loop
 
-    in_turn, looped = results()
+    in_turn, steps = results()
     monkeypatch.setattr(hardware, "on_cpu", lambda: False)
-    at_once, unlooped = results()
-    assert "while" in looped
-    assert "while" not in unlooped
+    at_once, doublings = results()
+    assert (steps, doublings) == (len(gaps), np.ceil(np.log2(len(gaps))))
     for ours, theirs in zip(at_once, in_turn, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-8)
